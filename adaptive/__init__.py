@@ -1,0 +1,1 @@
+"""Option prices from PDEs, to a tolerance instead of on a grid."""

@@ -1,0 +1,1 @@
+"""Error estimators on plain arrays."""

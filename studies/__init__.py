@@ -1,0 +1,1 @@
+"""Scripts that regenerate the tables, figures and benchmarks in the manual."""
