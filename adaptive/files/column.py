@@ -1,0 +1,62 @@
+"""A column of cells, stored as its distinct values so that each is parsed once."""
+
+import unicodedata
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+# Only a workbook has floats. They stay floats because no decimal mark applies to them.
+Cell = str | float
+
+_BLANKS = frozenset({"", "-", "--", ".", "–", "—", "na", "n/a", "nan", "nat", "none", "null"})
+
+
+@dataclass(frozen=True)
+class Column:
+    """Row `i` holds `values[codes[i]]` and comes from line `lines[i]` of the file."""
+
+    name: str
+    values: list[Cell]
+    codes: np.ndarray
+    lines: np.ndarray
+
+    @classmethod
+    def constant(cls, name: str, value: Cell, lines: np.ndarray) -> "Column":
+        return cls(name, [value], np.zeros(len(lines), dtype=int), lines)
+
+    def map(self, function: Callable[[Cell], Any], dtype: type = float) -> np.ndarray:
+        """`function` of every row's cell."""
+        return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+
+    def text(self, row: int) -> str:
+        return as_text(self.values[self.codes[row]])
+
+    def cite(self, rows: np.ndarray) -> str:
+        """The line, name and value of the first row in a mask, to open an error message."""
+        row = int(rows.argmax())
+        return f"line {self.lines[row]}: {self.name} {self.text(row)!r}"
+
+    def blanked(self, rows: np.ndarray) -> "Column":
+        """A copy with no value in the rows of a mask."""
+        return Column(self.name, [*self.values, ""], np.where(rows, len(self.values), self.codes), self.lines)
+
+    def interleave(self, other: "Column") -> "Column":
+        """This column's first row, then the other's, and so on."""
+        codes = np.column_stack([self.codes, other.codes + len(self.values)]).ravel()
+        return Column(self.name, self.values + other.values, codes, self.lines.repeat(2))
+
+
+def as_text(cell: Cell) -> str:
+    """The cell as its owner would write it."""
+    return unicodedata.normalize("NFC", cell.strip()) if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def folded(cell: Cell) -> str:
+    """The cell in lower case, with full-width characters and no-break spaces made plain."""
+    return unicodedata.normalize("NFKC", as_text(cell)).lower()
+
+
+def is_blank(cell: Cell) -> bool:
+    return folded(cell) in _BLANKS

@@ -1,0 +1,101 @@
+"""Which way a file spells its numbers and dates, from the evidence in the file or else from the user."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from adaptive.errors import InvalidInput
+from adaptive.files import cells
+from adaptive.files.column import Cell, Column
+
+# Above these, a value without a percent sign is as likely a percentage as a fraction.
+LARGEST_FRACTION = {"vol": 3.0, "rate": 0.5, "dividend_yield": 0.5}
+# Whole numbers above this in an expiry column are as likely days as years.
+_LARGEST_WHOLE_YEARS = 10
+
+
+@dataclass(frozen=True)
+class Convention:
+    """A choice between the two readings that `parse` gives for each cell."""
+
+    parse: Callable[[Cell], cells.Readings]
+    question: str
+
+    def read(
+        self,
+        columns: Mapping[str, Column],
+        *,
+        choice: int | None,
+        known: Mapping[str, np.ndarray],
+        witnesses: Sequence[Column],
+        default: int | None = None,
+    ) -> dict[str, np.ndarray]:
+        """The values of `columns`, NaN where a cell has none.
+
+        Without the user's `choice` of reading, a cell that reads both ways follows the cells that read only one
+        way or match a `known` value: those in its own column, else in the other `columns`, else in the
+        `witnesses` (the whole file). Failing all of these, it takes the `default`.
+        """
+        readings = {field: column.map(self.parse) for field, column in columns.items()}
+        if choice is not None:
+            return {field: both[:, choice] for field, both in readings.items()}
+        votes = {field: _votes(both, known.get(field)) for field, both in readings.items()}
+        values = {}
+        for field, both in readings.items():
+            doubtful = np.abs(both[:, 0] - both[:, 1]) > 0
+            choice = 0
+            if doubtful.any():
+                candidates = votes[field] or set().union(*votes.values()) or self._testimony(witnesses)
+                choice = min(candidates, default=default)
+                if choice is None or len(candidates) > 1:
+                    raise InvalidInput(f"{columns[field].cite(doubtful)} {self.question}")
+            values[field] = first_known(both[:, choice], both[:, 1 - choice])
+        return values
+
+    def _testimony(self, witnesses: Sequence[Column]) -> set[int]:
+        return {vote for column in witnesses for vote in _votes(column.map(self.parse), None)}
+
+
+DECIMAL_MARK = Convention(cells.number, "depends on the decimal mark; add --decimal . or --decimal ,")
+DATE_ORDER = Convention(cells.date, "depends on the order of day and month; add --dayfirst or --monthfirst")
+
+
+def _votes(readings: np.ndarray, known: np.ndarray | None) -> set[int]:
+    """The readings that are the only possible one in some row."""
+    possible = ~np.isnan(readings)
+    if known is not None:
+        matches = readings == known[:, None]
+        possible = np.where(matches.any(axis=1, keepdims=True), matches, possible)
+    return {choice for choice in (0, 1) if (possible[:, choice] & ~possible[:, 1 - choice]).any()}
+
+
+def first_known(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
+    return np.where(pd.isna(preferred), fallback, preferred)
+
+
+def as_fractions(column: Column, values: np.ndarray, largest: float) -> np.ndarray:
+    """Volatilities or rates as fractions. A bare 25 is a percentage only under a heading such as `vol (%)`."""
+    bare = ~column.map(cells.is_percentage, bool) & (np.abs(values) > 0)
+    large = bare & (np.abs(values) > largest)
+    headed_percent = cells.is_percentage(column.name)
+    if headed_percent and large.any():
+        return np.where(bare, values / 100, values)
+    doubtful = bare if headed_percent else large
+    if doubtful.any():
+        value = values[doubtful][0]
+        raise InvalidInput(
+            f"{column.cite(doubtful)} may be a percentage or a fraction; write {value:g}% or {100 * value:g}%"
+        )
+    return values
+
+
+def as_years(column: Column, numbers: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """The numbers in an expiry column, unless they may count days. Among dates, a large one is a slip."""
+    large = numbers > _LARGEST_WHOLE_YEARS
+    if not np.isnan(dates).all():
+        return np.where(large, np.nan, numbers)
+    if large.any() and not (numbers % 1 > 0).any():
+        raise InvalidInput(f"{column.cite(large)} may be days or years; rename the column to 'days' or 'years'")
+    return numbers
