@@ -1,0 +1,1 @@
+"""The numerics. Everything here sees a `Problem` and knows nothing of contracts or models."""

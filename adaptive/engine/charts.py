@@ -1,0 +1,45 @@
+"""Charts: the coordinates z in which meshes are graded. Differences are still taken in x itself."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+
+
+class Chart(Protocol):
+    def to_z(self, x: Any) -> Any: ...
+
+    def to_x(self, z: Any) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Log:
+    def to_z(self, x: Any) -> Any:
+        return np.log(x)
+
+    def to_x(self, z: Any) -> Any:
+        return np.exp(z)
+
+
+@dataclass(frozen=True)
+class Sinh:
+    """Logarithmic far from zero and linear within `width` of it, so that an axis can reach or cross zero."""
+
+    width: float
+
+    def to_z(self, x: Any) -> Any:
+        return np.arcsinh(x / self.width)
+
+    def to_x(self, z: Any) -> Any:
+        return self.width * np.sinh(z)
+
+
+@dataclass(frozen=True)
+class Root:
+    """Nodes cluster quadratically at zero, so a first-order difference or step there costs only second order."""
+
+    def to_z(self, x: Any) -> Any:
+        return np.sqrt(x)
+
+    def to_x(self, z: Any) -> Any:
+        return z * z

@@ -1,0 +1,89 @@
+"""Step control: accept or reject each step by its estimated truncation error, and size the next from it."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.march import Estimate, March
+from adaptive.solvers.sparse import Stalled
+from estimators import Array
+
+SAFETY = 0.9
+SHRINK = 0.1  # the most that one rejection shortens a step by
+SHORTEST = 1e-13  # of a stretch; below this, ages are not distinct floats
+INNER = 0.01  # the share of a step's error left to its solver
+
+
+class Step(NamedTuple):
+    """One accepted step. Estimates are truncation errors per year, in units of the strike."""
+
+    time: float  # where it ends, in years from now; the march runs backward from expiry
+    size: float
+    estimate: float  # the one that the step was accepted on
+    band_estimate: float  # the largest in the band around the free boundary, if the variant leaves that out
+    local_steps: int
+    local_estimate: float
+
+
+# The size of nodal errors after a step of a march, as one number.
+Norm = Callable[[March, Array], float]
+
+
+def largest(march: March, errors: Array) -> float:
+    """The maximum norm, relative where u exceeds 1, as a call's does far above the strike."""
+    return float((errors / np.maximum(1.0, np.abs(march.values[-1]))).max())
+
+
+def adapt(
+    march: March, eps: float, norm: Norm, first_step: float, longest: float = 1.0
+) -> tuple[list[Array], list[Step]]:
+    """March to the last date with each step's estimate within eps. Returns each stretch's ages, and the steps.
+
+    `first_step`, tried after each event, and `longest` are fractions of a stretch.
+    """
+    all_ages, history, size = [], [], 0.0
+    for index, stretch in enumerate(march.problem.stretches):
+        march.enter(index)
+        if not march.last_step:
+            size = first_step * stretch.length
+            march.measure_slope(INNER * eps)
+        ages = []
+        while (remaining := stretch.length - march.age) > 0:
+            # Equal steps to the date, rather than a sliver at the end.
+            to_go = math.ceil(remaining / min(size, longest * stretch.length) - 1e-9)
+            size, order = remaining / to_go, 2 if march.last_step else 1
+            saved = march.save()
+            try:
+                estimate = march.step(march.age + size if to_go > 1 else stretch.length, INNER * eps * size)
+                error = norm(march, _controlled(estimate))
+            except Stalled:
+                error = math.inf
+            factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
+            if error <= eps:
+                ages.append(march.age)
+                history.append(_record(march, estimate, error))
+                size *= min(factor, march.method.growth)
+                continue
+            # A NaN estimate lands here too.
+            march.restore(saved)
+            march.work.rejected += 1
+            size *= factor if SHRINK < factor < 1 else SHRINK
+            if size < SHORTEST * stretch.length:
+                raise Stalled(f"no step was short enough at time {march.time:.6g}")
+            if march.last_step:
+                # The stored u_τ is a difference quotient, whose own error a shorter step would not reduce.
+                march.measure_slope(INNER * eps)
+        all_ages.append(np.array(ages))
+    return all_ages, history
+
+
+def _controlled(estimate: Estimate) -> Array:
+    return estimate.errors if estimate.left_out is None else np.where(estimate.left_out, 0.0, estimate.errors)
+
+
+def _record(march: March, estimate: Estimate, error: float) -> Step:
+    march.work.local_steps += estimate.local_steps
+    in_band = 0.0 if estimate.left_out is None else float(estimate.errors[estimate.left_out].max(initial=0.0))
+    return Step(march.time, march.last_step, error, in_band, estimate.local_steps, estimate.local_error)

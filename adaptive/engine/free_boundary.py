@@ -1,0 +1,77 @@
+"""Where u lies on the obstacle, through time, with the edges placed between nodes."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.march import March
+from adaptive.engine.problem import End
+from adaptive.solvers.kernels import MULTIPLIER, VALUE
+from estimators import Array
+
+NOISE = 1e-10  # a multiplier or a gain below this is rounding
+
+
+class Contact(NamedTuple):
+    """The contact at one time: for each line, an array of (low, high) in the problem's own units."""
+
+    time: float
+    lines: list[Array]
+    instant: bool  # it holds on this date only, not nearby
+
+
+def _edge(x: Array, gap: Array, last: int, outward: int, pasted: bool) -> float:
+    """Where contact that runs up to node `last` ends."""
+    near, far = last + outward, last + 2 * outward
+    if not pasted:  # the gap crosses zero
+        return float(x[last] + (x[near] - x[last]) * gap[last] / (gap[last] - gap[near]))
+    if not (0 <= far < len(x) and 0 <= gap[near] < gap[far]):
+        return float(x[last])
+    # The gap grows like the square of the distance from the boundary.
+    root = x[near] - (x[far] - x[near]) / (np.sqrt(gap[far] / max(gap[near], 1e-300)) - 1)
+    return float(np.clip(root, *sorted((x[min(max(last - outward, 0), len(x) - 1)], x[near]))))
+
+
+def intervals(x: Array, touching: Array, gap: Array, ends: tuple[float, float], pasted: bool) -> Array:
+    """The runs of `touching` on one line. A run that reaches an end of the mesh extends to that one of `ends`."""
+    changes = np.flatnonzero(np.diff(touching, prepend=False, append=False)).reshape(-1, 2)
+    found = [
+        (
+            _edge(x, gap, first, -1, pasted) if first > 0 else ends[0],
+            _edge(x, gap, stop - 1, 1, pasted) if stop < len(x) else ends[1],
+        )
+        for first, stop in changes.tolist()
+    ]
+    return np.sort(np.array(found).reshape(-1, 2), axis=1)
+
+
+def trace(march: March, all_ages: Iterable[Array], tolerance: float) -> list[Contact]:
+    """The first layer's contact after every step and on every exercise date, latest first."""
+    problem, found = march.problem, []
+
+    def record(touching: Array, gap: Array, instant: bool) -> None:
+        x, (low, high) = problem.coordinates(march.mesh, march.time)[0], problem.axes[0].ends
+        ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
+        lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
+        found.append(Contact(max(march.time, 0.0), lines, instant))
+
+    for stretch, ages in enumerate([*all_ages, None]):
+        gain = problem.exercise_gain(march.mesh, stretch, march.values) if stretch else None
+        if gain is not None:
+            record(gain > NOISE, -gain, True)
+        if ages is None:
+            break
+        march.enter(stretch)
+        for n in range(len(ages)):
+            march.advance(ages[n : n + 1], tolerance)
+            state, floor = march.states[0], march.floor(0)
+            touching = (state[MULTIPLIER] > NOISE) & (floor != 0)
+            # A wall next to contact is part of it.
+            operator = march.operators[0]
+            touching[:, : operator.start] = touching[:, operator.start : operator.start + 1] & (operator.start == 1)
+            touching[:, operator.stop :] = touching[:, operator.stop - 1 : operator.stop] & (
+                operator.stop == len(floor[0]) - 1
+            )
+            record(touching, state[VALUE] - floor, False)
+    return found

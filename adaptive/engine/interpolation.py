@@ -1,0 +1,118 @@
+"""Reading values between nodes, without crossing a wall or a free boundary."""
+
+import numpy as np
+
+from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
+from estimators import Array
+from estimators.jit import kernel
+
+# Six points make the interpolation error in u_xx fourth order, so that it does not disturb extrapolation.
+POINTS = 6
+
+
+@kernel
+def _cell(nodes: Array, first: int, last: int, point: float) -> int:
+    """The i in [first, last) with nodes[i] ≤ point < nodes[i + 1], or the nearest such."""
+    while last - first > 1:
+        middle = (first + last) // 2
+        if nodes[middle] <= point:
+            first = middle
+        else:
+            last = middle
+    return first
+
+
+@kernel
+def _window(cell: int, first: int, last: int, points: int) -> tuple[int, int]:
+    """The start and size of the most nearly centred run of nodes within [first, last]."""
+    size = min(points, last - first + 1)
+    return min(max(cell - points // 2 + 1, first), last + 1 - size), size
+
+
+@kernel
+def _polynomial(
+    nodes: Array, values: Array, start: int, size: int, point: float, table: Array
+) -> tuple[float, float, float]:
+    """The interpolant and its first two derivatives, from Newton's divided differences."""
+    for i in range(size):
+        table[i] = values[start + i]
+    for order in range(1, size):
+        for i in range(size - 1, order - 1, -1):
+            table[i] = (table[i] - table[i - 1]) / (nodes[start + i] - nodes[start + i - order])
+    value, first, second = table[size - 1], 0.0, 0.0
+    for i in range(size - 2, -1, -1):
+        offset = point - nodes[start + i]
+        value, first, second = table[i] + offset * value, value + offset * first, 2 * first + offset * second
+    return value, first, second
+
+
+@kernel
+def sample(nodes: Array, state: Array, floors: Array, line: int, first: int, last: int, points: Array) -> Array:
+    """Rows u, u_x, u_xx, u_τ and "is on the obstacle" (1 or 0) at `points`, from nodes first..last of one line."""
+    u, multiplier, u_tau = state[VALUE, line], state[MULTIPLIER, line], state[SLOPE, line]
+    floor = floors[min(line, len(floors) - 1)]
+    found = np.zeros((5, len(points)))
+    table = np.empty(POINTS)
+    for p in range(len(points)):
+        point = min(max(points[p], nodes[first]), nodes[last])
+        cell = _cell(nodes, first, last, point)
+        left, right = multiplier[cell] > 0, multiplier[cell + 1] > 0
+        touching = left and right
+        if not touching:
+            low, high = cell + left, cell + 1 - right
+            while low > max(first, cell - POINTS) and multiplier[low - 1] <= 0:
+                low -= 1
+            while high < min(last, cell + POINTS + 1) and multiplier[high + 1] <= 0:
+                high += 1
+            if high - low < 2:  # too few free nodes to stand alone
+                low, high = max(low - 1, first), min(high + 1, last)
+            # Beside the obstacle the interpolant extrapolates, where a lower degree amplifies errors less.
+            start, size = _window(cell, low, high, POINTS if low < cell - 1 and cell + 2 < high else POINTS - 1)
+            found[3, p] = _polynomial(nodes, u_tau, start, size, point, table)[0]
+            found[0, p], found[1, p], found[2, p] = _polynomial(nodes, u, start, size, point, table)
+        if left or right:
+            value, slope, _ = _polynomial(nodes, floor, cell, 2, point, table)
+            # The gap is a parabola with its vertex on the boundary; past the vertex it rises again, spuriously.
+            rising = found[1, p] - slope if left else slope - found[1, p]
+            if touching or rising < 0 or found[0, p] < value:
+                found[0, p], found[1, p], found[2, p], found[4, p] = value, slope, 0.0, 1.0
+                found[3, p] = u_tau[cell if left else cell + 1]
+    return found
+
+
+@kernel
+def sample_across(
+    nodes: Array, levels: Array, state: Array, floors: Array, first: int, last: int, points: Array, y: float
+) -> Array:
+    """`sample` at height y between the lines, which lie at `levels`."""
+    cell = _cell(levels, 0, len(levels) - 1, y)
+    start, size = _window(cell, 0, len(levels) - 1, POINTS)
+    lines = np.empty((5, len(points), size))
+    for j in range(size):
+        line = sample(nodes, state, floors, start + j, first, last, points)
+        for row in range(5):
+            for p in range(len(points)):
+                lines[row, p, j] = line[row, p]
+    found, table = np.empty((5, len(points))), np.empty(POINTS)
+    for p in range(len(points)):
+        touching = lines[4, p]
+        found[4, p] = min(touching[cell - start], touching[cell - start + 1])
+        low, high = (cell - start, cell - start + 1) if found[4, p] else (0, size - 1)
+        for row in range(4):
+            found[row, p] = _polynomial(levels[start:], lines[row, p], low, high - low + 1, y, table)[0]
+    return found
+
+
+@kernel
+def resample(nodes: Array, lines: Array, points: Array) -> Array:
+    """Each of `lines` at its own row of `points` (or at the only row): cubic inside the nodes, linear beyond."""
+    found = np.empty((len(lines), points.shape[1]))
+    table = np.empty(4)
+    last = len(nodes) - 1
+    for j in range(len(lines)):
+        line, wanted = lines[j], points[min(j, len(points) - 1)]
+        for p in range(len(wanted)):
+            inside = nodes[0] <= wanted[p] <= nodes[last]
+            start, size = _window(_cell(nodes, 0, last, wanted[p]), 0, last, 4 if inside else 2)
+            found[j, p] = _polynomial(nodes, line, start, size, wanted[p], table)[0]
+    return found

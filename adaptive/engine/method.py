@@ -1,0 +1,51 @@
+"""The choices that make up a method, and the account of the work it does."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from adaptive.solvers.lines import Lines
+from adaptive.solvers.sparse import Direct, GmresAmg, GmresIlu, SparseSolver
+from estimators import Array
+
+SPARSE_SOLVERS: dict[str, type[SparseSolver]] = {"gmres-ilu": GmresIlu, "gmres-amg": GmresAmg, "direct": Direct}
+LINEAR_SOLVERS = ("lines", *SPARSE_SOLVERS)
+
+
+class Policy(Enum):
+    """What step control does about the band of nodes around the free boundary."""
+
+    COUNT = auto()  # Persson and von Sydow's 1a
+    LEAVE_OUT = auto()  # 1b
+    SUB_STEP = auto()  # 2
+
+
+@dataclass(frozen=True)
+class Method:
+    linear_solver: str = "lines"
+    splitting: bool = False  # Ikonen-Toivanen splitting, in place of an exact complementarity solve
+    policy: Policy = Policy.COUNT
+    growth: float = 1.9  # of one step over the last; BDF2 is stable below 1 + √2
+    local_cap: int | None = 10  # sub-steps in one step; None chooses it afresh for each step
+
+    def solver(self, weights: Array) -> Lines | SparseSolver:
+        return Lines(weights) if self.linear_solver == "lines" else SPARSE_SOLVERS[self.linear_solver]()
+
+
+class OutOfWork(Exception):
+    """Going on would pass the work limit. The message says what ran out."""
+
+
+@dataclass
+class Work:
+    """Work is counted in nominal seconds, from nodes and iterations, so that a limit never depends on the clock."""
+
+    limit: float
+    spent: float = 0.0
+    rejected: int = 0
+    local_steps: int = 0
+    linear_iterations: int = 0
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        if self.spent > self.limit:
+            raise OutOfWork(f"the work limit of {self.limit:g} s ran out")

@@ -1,0 +1,131 @@
+"""The first pass: a coarse solve, and the spatial truncation error that it reveals on each axis."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.discretise import discretise
+from adaptive.engine.grading import Grading, grade, limit_growth
+from adaptive.engine.influence import Influence
+from adaptive.engine.march import March
+from adaptive.engine.method import Method, Policy, Work
+from adaptive.engine.problem import Axis, Mesh, Problem
+from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
+from estimators import Array
+from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles, truncation_error
+
+CELLS_PER_FOLD = 3.5  # at level 1, for each factor e in the distance from a feature
+FEWEST_CELLS = 4
+# The ages of the steps between one look at the solution and the next, as fractions of a stretch.
+STEPS = (np.arange(1.0, 10.0) / 9).reshape(3, 3) ** 2
+INNER_TOLERANCE = 1e-5
+CARRY_INTERVAL = 0.05  # of a stretch; a typical step, over which to measure the error of transport
+AXES = (-1, -2)  # where x and y are in an array of values
+
+
+def first_guess(axis: Axis) -> Grading:
+    """Cells that grow in proportion to the distance from the probes and from any narrow feature."""
+    (start, end), span = axis.near, axis.high - axis.low
+    width = min(max(axis.spread, (end - start) / 3), span / 3)
+    foci = [
+        (place, size)
+        for place, size in ((start, width), (end, width), *axis.features)
+        if axis.low <= place <= axis.high
+    ]
+    places = sorted({axis.low, axis.high, *(place for place, _ in foci)})
+    knots = sorted({*places, *((a + b) / 2 for a, b in zip(places, places[1:], strict=False))})
+    sizes = [
+        min([width + max(start - z, z - end, 0.0), *(size + abs(z - place) for place, size in foci)]) for z in knots
+    ]
+    return grade(axis, np.array(knots), np.minimum(np.array(sizes) / CELLS_PER_FOLD, span / FEWEST_CELLS))
+
+
+class Look(NamedTuple):
+    """The truncation error at one time, which stands for an interval of the march."""
+
+    time: float  # the middle of the interval
+    duration: float
+    errors: list[Array]  # |τ| for each axis, at every other node along that axis
+
+
+class Pilot:
+    def __init__(self, problem: Problem, method: Method, work: Work, gradings: tuple[Grading, ...] = ()) -> None:
+        self.problem = problem
+        # Level 2 has every pin on an even node, so the coarser mesh has them too.
+        self.mesh = tuple([grading.nodes(2) for grading in gradings or map(first_guess, problem.axes)])
+        self.influence = Influence(problem, self.mesh)
+        method = method if method.policy is Policy.COUNT else replace(method, policy=Policy.COUNT)
+        self._weights = self.influence.at(problem.dates[0] / 2)
+        self._march = March(problem, self.mesh, method, work, self._weights, math.inf)
+        self._halved = [(*self.mesh[:i], self.mesh[i][::2].copy(), *self.mesh[i + 1 :]) for i in range(len(self.mesh))]
+
+    def looks(self, repair: bool) -> Iterator[Look]:
+        """March, pausing a few times in each stretch. `repair` mends the estimate at the free boundary."""
+        problem, march = self.problem, self._march
+        for index, stretch in enumerate(problem.stretches):
+            march.enter(index)
+            coarse = None
+            for ages in STEPS * stretch.length:
+                duration = float(ages[-1]) - march.age
+                march.advance(ages, INNER_TOLERANCE)
+                if coarse is None or not problem.steady_coefficients:
+                    coarse = [discretise(problem, mesh, index, np.array((march.time,))) for mesh in self._halved]
+                errors = []
+                for axis, operators, mesh in zip(AXES, coarse, self._halved, strict=False):
+                    fine = [op if len(op.along) == 1 else op._replace(along=op.along[-1:]) for op in march.operators]
+                    layers = [
+                        np.abs(truncation_error(a.apply, b.apply, u, axis))
+                        for a, b, u in zip(fine, operators, march.values, strict=True)
+                    ]
+                    if problem.carry is not None and axis == AXES[len(self.mesh) - 1]:
+                        layers[0] += self._transport_error(mesh, axis, CARRY_INTERVAL * stretch.length)
+                    if repair and problem.layers[0].constrained:
+                        layers[0] = self._repaired(layers[0], axis)
+                    errors.append(layers[0] if len(layers) == 1 else np.maximum(*layers))
+                yield Look(march.time + duration / 2, duration, errors)
+
+    @property
+    def activity(self) -> float:
+        """The size of u_τ at the end, weighted by influence: the scale of errors in time."""
+        return float(np.vdot(np.abs(self._march.states[-1][SLOPE]), self._weights))
+
+    @property
+    def values(self) -> Array:
+        return self._march.values[-1]
+
+    def _transport_error(self, coarse: Mesh, axis: int, interval: float) -> Array:
+        carry, time = self.problem.carry, self._march.time
+        assert carry is not None
+        moved = truncation_error(
+            lambda u: carry(self.mesh, u, time + interval, time),
+            lambda u: carry(coarse, u, time + interval, time),
+            self.values,
+            axis,
+        )
+        return np.abs(moved) / interval
+
+    def _repaired(self, errors: Array, axis: int) -> Array:
+        """Section 5.1 of Persson and von Sydow: one-sided differences on one axis, a neighbour's value on two."""
+        state, x = self._march.states[0], self.mesh[0]
+        contact = state[MULTIPLIER] > 0
+        spoiled = straddles(contact, 2)
+        if len(self.mesh) > 1:
+            return borrow_from_neighbours(errors, restrict(spoiled | straddles(contact.T, 2).T, axis))
+        diffusion, drift, _, _ = self.problem.coefficients(
+            self.mesh, self._march.stretch, np.array((self._march.time,))
+        )
+        for node in 2 * np.flatnonzero(spoiled[0, ::2]):
+            errors[0, node // 2] = 0.0  # exact on the obstacle, which is linear
+            for side in (1, -1):
+                if (
+                    0 < node < len(x) - 1
+                    and 0 <= node + 4 * side < len(x)
+                    and not contact[0, node + side * np.arange(5)].any()
+                ):
+                    errors[0, node // 2] = abs(
+                        one_sided_error(x, state[VALUE, 0], node, side, diffusion[0, node], drift[node])
+                    )
+        return errors

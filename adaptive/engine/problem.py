@@ -1,0 +1,174 @@
+"""The one seam between finance and numerics.
+
+A problem is marched backward in time, from dates[0] to dates[-1]. With τ the time marched, it is
+
+    u_τ = s(y) a(x, t) u_xx + b(x) u_x - r u + c(y) u_yy + d(y) u_y + e(x) f(y) u_xy + λ,
+    u ≥ ψ(x, t),   λ ≥ 0,   λ (u - ψ) = 0,
+
+between dates, with an event on each date. Values are arrays of shape (y nodes, x nodes), with one row
+when there is no second axis.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptive.engine.charts import Chart
+from estimators import Array
+
+Mesh = tuple[Array, ...]  # the nodes on each axis
+
+
+class End(Enum):
+    """What holds at one end of an axis."""
+
+    OPEN = auto()  # an infinite axis cut short where u is nearly linear; the cut is checked
+    CLOSED = auto()  # a true end: a wall, or a point where the diffusion vanishes
+    REFLECTING = auto()  # u_x = 0
+    TRANSPARENT = auto()  # Han and Wu's exact condition for an infinite axis
+
+
+class Axis(NamedTuple):
+    """An axis, and what is known about it before solving. All but `marks` and `hints` are in chart coordinates."""
+
+    chart: Chart
+    low: float
+    high: float
+    ends: tuple[End, End]
+    near: tuple[float, float]  # where paths from the probes are centred
+    spread: float  # their standard deviation at the far date
+    features: tuple[tuple[float, float], ...] = ()  # (place, width) of anything a coarse pilot could miss
+    marks: tuple[float, ...] = ()  # must be nodes
+    hints: tuple[float, ...] = ()  # should be nodes, unless that would crowd another
+
+
+class SecondFactor(NamedTuple):
+    """s, c, d, e and f in the equation."""
+
+    scale: Array
+    typical_scale: float  # the s at which drift and diffusion in x are compared, to decide on upwinding
+    diffusion: Array
+    drift: Array
+    cross_x: Array
+    cross_y: Array
+
+
+class Coefficients(NamedTuple):
+    """a (one row for each time, or one for all), b and r in the equation."""
+
+    diffusion: Array
+    drift: Array
+    discount: float
+    second: SecondFactor | None = None
+
+
+class Layer(NamedTuple):
+    """One unknown function, which obeys the equation strictly between `low` and `high`.
+
+    Outside, the first layer keeps its values, and a later layer takes those of the layer before it.
+    """
+
+    constrained: bool = False
+    low: float = -math.inf
+    high: float = math.inf
+
+
+class Probes(NamedTuple):
+    """Where prices are read: at x (and one y), on a layer, at the end of a stretch."""
+
+    x: Array
+    stretch: NDArray[np.intp]
+    layer: NDArray[np.intp]
+    y: float = 0.0
+
+    @classmethod
+    def at_end(cls, x: Array, dates: tuple[float, ...], y: float = 0.0) -> "Probes":
+        first = np.zeros(len(x), dtype=np.intp)
+        return cls(x, first + (len(dates) - 2), first, y)
+
+
+class Stretch(NamedTuple):
+    """The time between two dates."""
+
+    length: float
+    age: float  # time marched since the last event when it starts; 0 means that the integrator restarts
+    horizon: float  # time from that event to the next reading
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Choices made in posing a problem, kept so that a plan can pose a similar one the same way."""
+
+    reach: float = 5.0  # standard deviations from the probes to an open end
+    everywhere: bool = False  # cover every spot of interest, not just the probes
+    moving: bool | None = None  # whether x follows the forward; None leaves it to the problem
+    transparent: bool = False
+
+
+class Problem(ABC):
+    axes: tuple[Axis, ...]
+    labels: tuple[str, ...]  # what each axis stands for
+    dates: tuple[float, ...]  # falling
+    layers: tuple[Layer, ...]
+    probes: Probes
+    settings: Settings
+    unit: float  # the price that u = 1 stands for
+    quiet_dates: frozenset[int] = frozenset()  # indices of dates on which prices are read but nothing happens
+    steady_coefficients = True  # within a stretch
+    steady_obstacle = True
+
+    # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts to.
+    carry: Callable[[Mesh, Array, float, float], Array] | None = None
+
+    @abstractmethod
+    def terminal(self, mesh: Mesh) -> list[Array]:
+        """Each layer's values on the first date."""
+
+    @abstractmethod
+    def coefficients(self, mesh: Mesh, stretch: int, times: Array) -> Coefficients: ...
+
+    def obstacle(self, mesh: Mesh, stretch: int, times: Array) -> Array:
+        """ψ for constrained layers, of shape (times or 1, y nodes or 1, x nodes)."""
+        raise NotImplementedError
+
+    def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
+        """Each layer's values just before dates[date], from those just after."""
+        return values
+
+    def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
+        """What exercising gains over holding just before dates[date], if that date is a chance to."""
+        return None
+
+    @abstractmethod
+    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
+        """Price, delta, gamma and theta from derivatives at the probes, which run along the last axis."""
+
+    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+        """Overwrite, in place, whatever is known exactly about the final quotes and their errors."""
+        return
+
+    def coordinates(self, mesh: Mesh, time: float) -> Mesh:
+        """The nodes in the units of `labels`."""
+        return mesh
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """What two problems must have in common for one's plan to serve the other."""
+        walls = [(layer.low > -math.inf, layer.high < math.inf) for layer in self.layers]
+        return self.labels, len(self.dates), *walls, *(len(axis.marks) for axis in self.axes)
+
+    @cached_property
+    def stretches(self) -> tuple[Stretch, ...]:
+        dates, found, event = self.dates, [], 0
+        for i in range(len(dates) - 1):
+            event = event if i in self.quiet_dates else i
+            reading = i + 1 if i + 1 in self.quiet_dates else -1
+            found.append(Stretch(dates[i] - dates[i + 1], dates[event] - dates[i], dates[event] - dates[reading]))
+        return tuple(found)

@@ -1,0 +1,1 @@
+"""What a user describes: contracts and models, as frozen dataclasses that validate themselves."""

@@ -1,0 +1,94 @@
+"""Validation of arguments. Every failure names the field, the value and what is allowed."""
+
+import math
+import reprlib
+from collections.abc import Collection, Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptive.errors import InvalidInput
+
+# Amounts of money may have any scale whose squares and ratios are still ordinary floats.
+SMALLEST, LARGEST = 1e-100, 1e100
+MAX_YEARS = 100.0
+MAX_ITEMS = 10_000  # dates, dividends or curve knots in one object
+SAME_DATE = 1e-12  # years; times this close differ only by rounding, as 0.1 * 3 and 0.3 do
+
+
+def refuse(field: str, value: object, allowed: str) -> InvalidInput:
+    return InvalidInput(f"{field} must be {allowed}, not {reprlib.repr(value)}")
+
+
+def number(field: str, value: Any, low: float, high: float, hint: str = "") -> float:
+    """`value` as a float in [low, high]."""
+    if type(value) is float and low <= value <= high:
+        return value
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    comparable = isinstance(value, Real) or (isinstance(value, Decimal) and value.is_finite())
+    if comparable and not isinstance(value, bool) and low <= value <= high:
+        return float(value)
+    span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
+    raise refuse(field, value, f"a number {span}{hint}")
+
+
+def amount(field: str, value: Any) -> float:
+    return number(field, value, SMALLEST, LARGEST)
+
+
+def numbers(field: str, value: Any, low: float, high: float) -> NDArray[np.float64]:
+    """A number, or a non-empty array of them, each in [low, high]."""
+    if isinstance(value, float | int):
+        return np.array(number(field, value, low, high))
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise refuse(field, value, "a number or a rectangular array of numbers") from None
+    if array.size == 0:
+        raise refuse(field, value, "at least one number")
+    if array.dtype.kind in "fiu" and low <= array.min() and array.max() <= high:
+        return array.astype(float)
+    items = np.asarray(value, dtype=object).ravel()
+    return np.array([number(field, item, low, high) for item in items]).reshape(array.shape)
+
+
+def word(field: str, value: Any, choices: Collection[str]) -> str:
+    if isinstance(value, str) and value in choices:
+        return str(value)
+    raise refuse(field, value, "one of " + ", ".join(map(repr, choices)))
+
+
+def items(field: str, value: Any, allowed: str, most: int = MAX_ITEMS) -> tuple[Any, ...]:
+    if isinstance(value, str | bytes) or not isinstance(value, Iterable) or getattr(value, "ndim", 1) == 0:
+        raise refuse(field, value, allowed)
+    found = tuple(value)
+    if len(found) > most:
+        raise InvalidInput(f"{field} must have at most {most} entries, not {len(found)}")
+    return found
+
+
+def schedule(field: str, value: Any, expiry: float, allowed: str = "a list of times in years") -> tuple[float, ...]:
+    """Distinct times from now to expiry, in order."""
+    given = items(field, value, allowed)
+    if not given:
+        raise refuse(field, value, f"{allowed}, with at least one time")
+    hint = " (years from now, up to expiry)"
+    times = sorted(number(f"each time in {field}", time, 0.0, expiry + SAME_DATE, hint) for time in given)
+    for earlier, later in zip(times, times[1:], strict=False):
+        if later - earlier <= SAME_DATE:
+            raise InvalidInput(f"{field} lists the time {later:g} twice; give each time once")
+    return tuple(times)
+
+
+def store(instance: object, **checked: object) -> None:
+    """Replace the fields of a frozen dataclass by their checked forms."""
+    instance.__dict__.update(checked)
+
+
+def snap(time: float, expiry: float) -> float:
+    """One float for all that differ from `time` only by rounding, so that dates from different lists can be compared."""
+    return expiry if abs(time - expiry) <= SAME_DATE else round(time, 12)

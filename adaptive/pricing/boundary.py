@@ -1,0 +1,114 @@
+"""The exercise region through time."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from adaptive.engine.free_boundary import Contact, trace
+from adaptive.engine.march import March
+from adaptive.engine.method import Method, Policy, Work
+from adaptive.engine.passes import even_weights, to_local_error
+from adaptive.engine.problem import Mesh, Problem
+from adaptive.inputs.checks import SAME_DATE, number, refuse
+from estimators import Array
+
+# For a boundary of its own, by the number of axes: the local tolerance, and the level at which that plan is replayed.
+RESOLUTION = {1: (1e-3, 4), 2: (2e-3, 2)}
+INNER_TOLERANCE = 1e-7
+
+
+class Boundary:
+    """Where it pays to exercise, from now until just before expiry.
+
+    `lower` and `upper` are the ends of that region at each of `times`, and are NaN where there is none. A put's
+    boundary is `upper`, and a call's is `lower`. They are spots, or the ratio named in `axes[0]`. If there is a second
+    axis (Heston's variance, or an Asian's average), they have a column for each of `states`.
+    """
+
+    def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact]) -> None:
+        self._contacts = contacts[::-1]
+        self._expiry = problem.dates[0]
+        self.axes = problem.labels
+        self.times = np.array([contact.time for contact in self._contacts])
+        self.states = problem.coordinates(mesh, 0.0)[1] if len(mesh) > 1 else None
+        self._state = (
+            0.0 if len(mesh) == 1 else float(problem.coordinates((mesh[0], np.array((problem.probes.y,))), 0.0)[1][0])
+        )
+
+    @cached_property
+    def lower(self) -> Array:
+        return self._ends(0)
+
+    @cached_property
+    def upper(self) -> Array:
+        return self._ends(-1)
+
+    def region(self, time: float = 0.0, state: float | None = None) -> list[tuple[float, float]]:
+        """The intervals in which to exercise at `time`, and at `state` on the second axis (by default today's).
+
+        On a dividend's date, this is the region just before the drop.
+        """
+        time = number("time", time, 0.0, self._expiry)
+        if self.states is None and state is not None:
+            raise refuse("state", state, "left out, as this boundary has no second axis")
+        if self.states is not None:
+            state = self._state if state is None else number("state", state, self.states[0], self.states[-1])
+        for contact in self._contacts:
+            if contact.instant and abs(contact.time - time) <= SAME_DATE:
+                return [(low, high) for low, high in self._at_state(contact, state).tolist()]
+        steps = [contact for contact in self._contacts if not contact.instant]
+        dates = {contact.time for contact in self._contacts if contact.instant}
+        index, part = _between([step.time for step in steps], time)
+        earlier, later = steps[index], steps[min(index + 1, len(steps) - 1)]
+        # The step that ends on a date belongs to the other side of it.
+        part = 0.0 if later.time in dates else part
+        return [
+            (low, high)
+            for low, high in _blend(self._at_state(earlier, state), self._at_state(later, state), part).tolist()
+        ]
+
+    def __repr__(self) -> str:
+        today = ", ".join(f"{low:.5g} to {high:.5g}" for low, high in self.region()) or "nowhere"
+        return f"Boundary({len(self.times)} times; today, exercise at {self.axes[0]} {today})"
+
+    def _at_state(self, contact: Contact, state: float | None) -> Array:
+        if self.states is None or state is None:
+            return contact.lines[0]
+        index, part = _between(self.states.tolist(), state)
+        return _blend(contact.lines[index], contact.lines[index + 1], part)
+
+    def _ends(self, end: int) -> Array:
+        found = np.array(
+            [[line[end, end] if len(line) else np.nan for line in contact.lines] for contact in self._contacts]
+        )
+        return found[:, 0] if self.states is None else found
+
+
+def _between(places: list[float], place: float) -> tuple[int, float]:
+    """The interval of `places` that holds `place`, and how far along it that is."""
+    index = max(min(bisect_left(places, place) - 1, len(places) - 2), 0)
+    width = places[min(index + 1, len(places) - 1)] - places[index]
+    return index, min(max((place - places[index]) / width, 0.0), 1.0) if width else 0.0
+
+
+def _blend(first: Array, second: Array, part: float) -> Array:
+    """Interpolate between two regions, or take the nearer if they are of different kinds."""
+    if first.shape != second.shape or (np.isinf(first) != np.isinf(second)).any() or part in (0.0, 1.0):
+        return first if part < 0.5 else second
+    return (1 - part) * first + part * second
+
+
+def traced(problem: Problem, mesh: Mesh, ages: Iterable[Array], method: Method, eps: float) -> Boundary:
+    march = March(problem, mesh, method, Work(math.inf), even_weights(mesh), eps)
+    return Boundary(problem, mesh, trace(march, ages, INNER_TOLERANCE))
+
+
+def solved_for(problem: Problem, work: Work) -> Boundary:
+    """The boundary from a solve of its own. The mesh behind a price is fine only around the spots asked for."""
+    eps, level = RESOLUTION[len(problem.axes)]
+    method = Method(policy=Policy.LEAVE_OUT)
+    plan = to_local_error(problem, eps, method, work).plan
+    return traced(problem, plan.mesh(level), plan.ages(level, problem.stretches), Method(), eps)

@@ -1,0 +1,53 @@
+"""From the keyword arguments of `price` and `solve` to the engine's Method and Settings."""
+
+import math
+from typing import Any
+
+from adaptive.engine.method import LINEAR_SOLVERS, Method, Policy, Work
+from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import number, refuse, word
+from adaptive.inputs.contracts import Contract
+from adaptive.inputs.models import Heston, Model
+from adaptive.problems.posing import check_transparent
+
+POLICIES = {"1a": Policy.COUNT, "1b": Policy.LEAVE_OUT, "2": Policy.SUB_STEP}
+VARIANTS = tuple(family + policy for family in "CS" for policy in POLICIES)
+PAPER_GROWTH = 1.1
+PAPER_CAP = 10
+WORK_LIMIT = 60.0
+DEFAULT = Method()
+
+
+def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any) -> Method:
+    if linear_solver is not None:
+        word("linear_solver", linear_solver, LINEAR_SOLVERS)
+    if local_cap is not None and variant not in ("C2", "S2"):
+        raise refuse("local_cap", local_cap, "left out unless variant is 'C2' or 'S2'")
+    if variant is None:
+        return DEFAULT if linear_solver is None else Method(linear_solver)
+    family = "S" if isinstance(model, Heston) else "C"
+    if word("variant", variant, VARIANTS)[0] != family:
+        fitting = ", ".join(repr(family + policy) for policy in POLICIES)
+        raise InvalidInput(f"variant {variant!r} does not fit {type(model).__name__}; use one of {fitting}")
+    return Method(linear_solver or "gmres-ilu", True, POLICIES[variant[1:]], PAPER_GROWTH, _cap(local_cap))
+
+
+def _cap(local_cap: Any) -> int | None:
+    if local_cap is None:
+        return PAPER_CAP
+    if isinstance(local_cap, str) and local_cap == "auto":
+        return None
+    cap = number("local_cap", local_cap, 1, 10_000, ", or 'auto'")
+    if not cap.is_integer():
+        raise refuse("local_cap", local_cap, "a whole number or 'auto'")
+    return int(cap)
+
+
+def is_transparent(far_field: Any, contract: Contract, model: Model) -> bool:
+    if word("far_field", far_field, ("linear", "exact")) == "exact":
+        check_transparent(contract, model)
+    return far_field == "exact"
+
+
+def allowance(work_limit: Any) -> Work:
+    return Work(number("work_limit", work_limit, 1e-6, math.inf, " (seconds)"))

@@ -1,0 +1,217 @@
+"""`price` and `solve`: one contract under one model."""
+
+import math
+import time
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.nested import Checked, check, check_again
+from adaptive.engine.passes import to_local_error
+from adaptive.engine.plan import Plan
+from adaptive.engine.problem import Problem, Settings
+from adaptive.errors import InvalidInput, ToleranceNotMet
+from adaptive.inputs.checks import LARGEST, SMALLEST, items, number, numbers, refuse, word
+from adaptive.inputs.contracts import Contract
+from adaptive.inputs.models import Model
+from adaptive.pricing import boundary
+from adaptive.pricing.bumps import sensitivity
+from adaptive.pricing.options import WORK_LIMIT, allowance, choose_method, is_transparent
+from adaptive.pricing.result import Result
+from adaptive.pricing.solution import Solution, Stats
+from adaptive.problems import posing
+from adaptive.solvers.sparse import Stalled
+from estimators import Array
+
+DEFAULT_TOLERANCE = 1e-5  # of the strike
+ALWAYS, ON_REQUEST = ("delta", "gamma", "theta"), ("vega", "rho")
+
+
+def price(
+    contract: Contract,
+    model: Model,
+    spot: Any,
+    tol: float | None = None,
+    *,
+    greeks: Iterable[str] = (),
+    variant: str | None = None,
+    linear_solver: str | None = None,
+    plan: Plan | None = None,
+    local_cap: int | str | None = None,
+    far_field: str = "linear",
+    work_limit: float = WORK_LIMIT,
+) -> Result:
+    """The price at `spot` (a number or an array) to within `tol`, with its error and Greeks.
+
+    tol: the error allowed in the price, in its currency; by default 1e-5 of the strike.
+    greeks: "vega" and "rho", if wanted. Delta, gamma and theta always come.
+    variant, linear_solver, local_cap: select Persson and von Sydow's method, as in `solve`.
+    plan: an earlier result's, to reprice on the same mesh and steps, so that prices are smooth in the inputs.
+        Nothing is refined: the error is reported, and is held to `tol` only if that is given.
+    far_field: "exact" for Han and Wu's artificial boundary, on a shorter domain.
+    work_limit: in nominal seconds, counted from nodes and steps rather than from a clock.
+
+    Raises InvalidInput, or ToleranceNotMet with the best result found.
+    """
+    started = time.perf_counter()
+    posing.check_pairing(contract, model)
+    given = numbers("spot", spot, SMALLEST, LARGEST)
+    spots = given.ravel()
+    posing.check_spots(contract, spots)
+    wanted = _extra_greeks(greeks)
+    method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
+    transparent = is_transparent(far_field, contract, model)
+    if plan is not None and not isinstance(plan, Plan):
+        raise refuse("plan", plan, "the plan of an earlier result")
+    allowed = None if tol is None else number("tol", tol, 1e-300, math.inf)
+
+    living = posing.alive(contract, spots)
+    values, errors = np.zeros((2, 4 + len(wanted), len(spots)))
+    if not living.all():
+        values[:4] = posing.settlement(contract, spots)
+        if not living.any():
+            return assemble(given, values, errors, wanted, Stats((), 0, 0, 0, 0, time.perf_counter() - started))
+        spots = spots[living]
+    scale = posing.scale(contract, spots)
+    limit = allowed or DEFAULT_TOLERANCE * scale
+    try:
+        if plan is None:
+            settings = Settings(reach_for(limit / scale), transparent=transparent)
+            checked = check(partial(posing.pose, contract, model, spots), settings, limit, method, work)
+        else:
+            checked = _follow(plan, posing.pose(contract, model, spots, plan.settings), allowed, method, work)
+    except (OutOfWork, Stalled) as reason:
+        raise ToleranceNotMet(f"no price was reached: {reason}; raise work_limit or loosen tol") from None
+    values[:4, living], errors[:4, living] = checked.quotes, checked.errors
+    ladder, problem = checked.ladder, checked.ladder.problem
+    work.limit = math.inf  # the bumps cost a fixed multiple of what is already spent
+    for row, greek in enumerate(wanted, 4):
+        values[row, living], errors[row, living] = sensitivity(
+            greek, model, partial(posing.pose, contract, spots=spots, settings=problem.settings), ladder
+        )
+
+    used = ladder.final_plan()
+    stats = _stats(ladder.surfaces[0].mesh, used.steps(used.levels[-1]), work, started)
+    find_boundary = partial(_own_boundary, contract, model, spots) if posing.may_exercise_early(contract) else None
+    solution = Solution(contract, model, problem, ladder.surfaces, checked.history, stats, find_boundary)
+    result = assemble(given, values, errors, wanted, stats, used, solution)
+    if checked.shortfall or not np.isfinite(values + errors).all():
+        raise shortfall(limit, checked, result)
+    return result
+
+
+def solve(
+    contract: Contract,
+    model: Model,
+    eps: float,
+    *,
+    variant: str | None = None,
+    linear_solver: str | None = None,
+    local_cap: int | str | None = None,
+    far_field: str = "linear",
+    work_limit: float = WORK_LIMIT,
+) -> Solution:
+    """Persson and von Sydow's two passes: a pilot grades the mesh, then each step is accepted or rejected.
+
+    eps: the truncation error allowed at each node, per year and relative to the strike. It does not bound the price.
+    variant: "C1a", "C1b" or "C2", or under Heston "S1a", "S1b" or "S2", for the paper's method whole.
+    linear_solver: "lines", "gmres-ilu", "gmres-amg" or "direct"; by default "lines", or with a variant "gmres-ilu".
+    local_cap: the most sub-steps in one step of variant 2: 10 by default, or "auto".
+    """
+    started = time.perf_counter()
+    posing.check_pairing(contract, model)
+    eps = number("eps", eps, 1e-12, 1.0)
+    method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
+    settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))
+    if contract.expiry == 0:
+        raise refuse("expiry", 0.0, "positive for there to be anything to solve (price accepts 0)")
+    problem = posing.pose(contract, model, np.array([posing.typical_spot(contract) or 1.0]), settings)
+    try:
+        passes = to_local_error(problem, eps, method, work)
+    except (OutOfWork, Stalled) as reason:
+        raise ToleranceNotMet(f"eps={eps:g} was not met: {reason}; raise eps or work_limit") from None
+    mesh, find_boundary = passes.march.mesh, None
+    if posing.may_exercise_early(contract):
+        find_boundary = partial(boundary.traced, problem, mesh, passes.ages, method, eps)
+    stats = _stats(mesh, len(passes.history), work, started)
+    return Solution(contract, model, problem, passes.march.surfaces(), passes.history, stats, find_boundary)
+
+
+def reach_for(tolerance: Array | float) -> float:
+    """The standard deviations beyond which a Gaussian's tail is below this tolerance, relative to the strike."""
+    least = tolerance if isinstance(tolerance, float) else float(tolerance.min())
+    return math.sqrt(-2 * math.log(min(max(least, 1e-13), 1e-4)))
+
+
+def assemble(
+    spot: Array,
+    values: Array,
+    errors: Array,
+    extra: tuple[str, ...],
+    stats: Stats,
+    plan: Plan | None = None,
+    solution: Solution | None = None,
+) -> Result:
+    """A Result from rows of price, ALWAYS and `extra`, shaped like `spot`."""
+
+    def shaped(rows: Array) -> list[Any]:
+        return list(rows.reshape(-1, *spot.shape)) if spot.ndim else rows[:, 0].tolist()
+
+    (price, *greeks), (error, *greek_errors), names = shaped(values), shaped(errors), ALWAYS + extra
+    named = dict.fromkeys(ON_REQUEST) | dict(zip(names, greeks, strict=True))
+    by_name = dict(zip(names, greek_errors, strict=True))
+    return Result(
+        spot if spot.ndim else float(spot),
+        price,
+        error,
+        **named,
+        greek_errors=by_name,
+        stats=stats,
+        plan=plan,
+        solution=solution,
+    )
+
+
+def shortfall(tol: Array | float, checked: Checked, result: Result) -> ToleranceNotMet:
+    reached = float(checked.errors[0].max())
+    if not (math.isfinite(reached) and checked.shortfall):
+        return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
+    fix = f"ask for tol={1.2 * reached:.1e} or looser" + (
+        ", or raise work_limit" if "limit" in checked.shortfall else ""
+    )
+    return ToleranceNotMet(
+        f"tol={np.min(tol):g} is out of reach: {checked.shortfall}. The best error is {reached:.1e}; {fix}", result
+    )
+
+
+def _extra_greeks(greeks: Any) -> tuple[str, ...]:
+    if greeks.__class__ is tuple and not greeks:
+        return ()
+    names = (greeks,) if isinstance(greeks, str) else items("greeks", greeks, "a list of names")
+    asked = {word("each of greeks", name, ALWAYS + ON_REQUEST) for name in names}
+    return tuple(name for name in ON_REQUEST if name in asked)
+
+
+def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, work: Work) -> Checked:
+    if reason := plan.misfit(problem):
+        raise InvalidInput(f"plan does not fit: {reason}; price without it to get a new one")
+    checked = check_again(problem, plan, method, work)
+    if tol is not None and not (checked.errors[0] <= tol).all():
+        return checked._replace(shortfall="a plan is not refined, so price without it")
+    return checked
+
+
+def _own_boundary(contract: Contract, model: Model, spots: Array) -> boundary.Boundary:
+    problem = posing.pose(contract, model, spots, Settings(everywhere=True))
+    try:
+        return boundary.solved_for(problem, Work(WORK_LIMIT))
+    except (OutOfWork, Stalled) as reason:
+        raise ToleranceNotMet(f"the exercise boundary was not found: {reason}") from None
+
+
+def _stats(mesh: tuple[Array, ...], steps: int, work: Work, started: float) -> Stats:
+    nodes = tuple(map(len, mesh))
+    return Stats(nodes, steps, work.rejected, work.local_steps, work.linear_iterations, time.perf_counter() - started)

@@ -1,0 +1,111 @@
+"""A solution on its mesh, and the work that went into it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from adaptive.engine.control import Step
+from adaptive.engine.problem import Problem
+from adaptive.engine.reading import TOUCHING, Reader, Surface
+from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
+from adaptive.inputs.contracts import Contract
+from adaptive.inputs.models import Heston, Model
+from adaptive.pricing.boundary import Boundary
+from adaptive.problems.posing import alive, pose, settlement
+from estimators import Array
+
+
+@dataclass(frozen=True)
+class Stats:
+    """`nodes` and `steps` describe the finest solve; the other counts and `seconds` are totals for the call."""
+
+    nodes: tuple[int, ...]
+    steps: int
+    rejected: int
+    local_steps: int
+    linear_iterations: int
+    seconds: float
+
+
+class Solution:
+    """Today's values on a mesh. They are not extrapolated and carry no error estimate; `price` gives both."""
+
+    def __init__(
+        self,
+        contract: Contract,
+        model: Model,
+        problem: Problem,
+        surfaces: list[Surface],
+        history: list[Step],
+        stats: Stats,
+        find_boundary: Callable[[], Boundary] | None,
+    ) -> None:
+        self._contract, self._model, self._problem, self._surfaces = contract, model, problem, surfaces
+        self._find_boundary = find_boundary
+        self.history = tuple(history)
+        self.stats = stats
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """What each axis of `mesh` stands for."""
+        return self._problem.labels
+
+    @property
+    def mesh(self) -> tuple[Array, ...]:
+        return self._problem.coordinates(self._surfaces[0].mesh, 0.0)
+
+    @property
+    def values(self) -> Array:
+        """Prices at the nodes, with one index for each axis. On a ratio axis they are for the highest spot priced."""
+        values = self._problem.unit * self._surfaces[-1].state[0].T
+        return values if len(self.axes) > 1 else values[:, 0]
+
+    @cached_property
+    def boundary(self) -> Boundary | None:
+        """The exercise region, found on first use; None if the holder has no choice to make."""
+        return None if self._find_boundary is None else self._find_boundary()
+
+    def at(self, spot: Any, variance: Any = None) -> Any:
+        """The price at `spot`, and under Heston at `variance` (by default v0). Arrays broadcast."""
+        spots = numbers("spot", spot, SMALLEST, LARGEST)
+        if variance is not None and not isinstance(self._model, Heston):
+            raise refuse("variance", variance, "left out, as only Heston has one")
+        if variance is None:
+            prices = self._read(spots.ravel(), None).reshape(spots.shape)
+        else:
+            spots, variances = np.broadcast_arrays(spots, numbers("variance", variance, 0.0, self.mesh[1][-1]))
+            prices = np.empty(spots.shape)
+            for level in np.unique(variances).tolist():
+                prices[variances == level] = self._read(spots[variances == level], level)
+        return prices if prices.ndim else float(prices)
+
+    def __repr__(self) -> str:
+        nodes = " × ".join(f"{count} in {label}" for count, label in zip(self.stats.nodes, self.axes, strict=True))
+        return f"Solution(nodes: {nodes}; {self.stats.steps} steps, {self.stats.rejected} rejected)"
+
+    def _read(self, spots: Array, variance: float | None) -> Array:
+        living = alive(self._contract, spots)
+        prices = np.zeros(len(spots)) if living.all() else settlement(self._contract, spots)[0]
+        if not living.any():
+            return prices
+        problem = pose(self._contract, self._model, spots[living], self._problem.settings)
+        problem.probes = problem.probes if variance is None else problem.probes._replace(y=variance)
+        nodes = self._surfaces[0].mesh[0]
+        for spot, x in zip(spots[living].tolist(), problem.probes.x.tolist(), strict=True):
+            if not nodes[0] <= x <= nodes[-1]:
+                ends = self.mesh[0][[0, -1]]
+                raise refuse(
+                    "spot",
+                    spot,
+                    f"on the mesh, where {self.axes[0]} runs from {ends[0]:.6g} to {ends[1]:.6g} (or call price)",
+                )
+        reader = Reader(problem, np.zeros((1, 1)))
+        readings = np.empty(reader.shape)
+        reader.read_into(readings, len(problem.stretches) - 1, self._surfaces)
+        quotes = np.array(problem.quote(*readings[:TOUCHING, 0]))
+        problem.settle(quotes, np.zeros_like(quotes), readings[TOUCHING, 0] > 0)
+        prices[living] = quotes[0]
+        return prices

@@ -1,0 +1,1 @@
+"""The finance: each contract and model, posed as a `Problem` for the engine."""

@@ -1,0 +1,38 @@
+"""How an Asian's average builds up."""
+
+from bisect import bisect_right
+
+import numpy as np
+
+from adaptive.inputs.checks import snap
+from adaptive.inputs.contracts import Asian
+from estimators import Array
+
+
+class Averaging:
+    def __init__(self, contract: Asian) -> None:
+        self.expiry, self.continuous = contract.expiry, contract.fixings is None
+        self.fixings = tuple(snap(time, self.expiry) for time in contract.fixings or ())
+        self.past = contract.elapsed if self.continuous else contract.past_fixings
+        self.total = self.past + (self.expiry if self.continuous else len(self.fixings))
+        self.average = contract.average or 0.0
+
+    def weight(self, time: float) -> float:
+        """The years or fixings averaged up to and including `time`."""
+        return self.past + (max(time, 0.0) if self.continuous else bisect_right(self.fixings, time))
+
+    def kept(self, later: float, earlier: float) -> float:
+        """The share of the average at `later` that is the average at `earlier`."""
+        return self.weight(earlier) / self.weight(later) if self.weight(later) else 1.0
+
+    def kept_at_fixing(self, time: float) -> float:
+        return 1 - 1 / self.weight(time) if time in self.fixings else 1.0
+
+    def to_come(self, times: Array, drift: float) -> Array:
+        """The forward value of the part of the average fixed after each of `times`, as a share of the forward to expiry."""
+        if self.continuous:
+            left = self.expiry - times
+            return (-np.expm1(-drift * left) / drift if abs(drift) > 1e-200 else left) / self.total
+        dates = np.array(self.fixings)
+        sums = np.cumsum(np.exp(-drift * (self.expiry - dates))[::-1])[::-1]
+        return np.append(sums, 0.0)[dates.searchsorted(times, "right")] / self.total

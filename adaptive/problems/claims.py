@@ -1,0 +1,123 @@
+"""Contracts on the spot alone, reduced to what the equation needs: payoffs, exercise rights and walls."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.inputs.checks import snap
+from adaptive.inputs.contracts import Barrier, Digital, Plain, Vanilla
+from adaptive.problems.piecewise import Piecewise
+from estimators import Array
+
+NOTHING = Piecewise.constant(0.0)
+
+
+class Claim(NamedTuple):
+    """Pays `payoff` at expiry, or `gain` on exercise, unless the spot has left an interval.
+
+    On leaving, the holder gets `beyond` or, if that is None, the claim listed before this one.
+    """
+
+    payoff: Piecewise
+    gain: Piecewise | None = None
+    exercise: tuple[float, ...] | None = None  # None: at any time
+    walls: tuple[float, float] = (-math.inf, math.inf)  # watched always
+    beyond: Piecewise | None = NOTHING
+    gates: tuple[float, float] = (-math.inf, math.inf)  # watched on the dates in `monitoring`
+    monitoring: tuple[float, ...] = ()
+    beyond_gates: Piecewise | None = NOTHING
+
+    @property
+    def american(self) -> bool:
+        return self.gain is not None and self.exercise is None
+
+    def may_exercise(self, time: float) -> bool:
+        return self.gain is not None and (self.exercise is None or time in self.exercise)
+
+    def has_left(self, spots: Array, time: float) -> tuple[Array, Array]:
+        """Which spots are on or past a wall, and which are on or past a gate that is watched at `time`."""
+        low, high = self.gates if time in self.monitoring else (-math.inf, math.inf)
+        return (spots <= self.walls[0]) | (spots >= self.walls[1]), (spots <= low) | (spots >= high)
+
+    def outside(self, spots: Array) -> Array:
+        """Spots on the lower wall, nudged off it: a Piecewise takes the upper side of a break."""
+        return np.where(spots == self.walls[0], np.nextafter(spots, 0.0), spots)
+
+    def or_exercise(self, value: Piecewise) -> Piecewise:
+        """An American holder exercises an instant before being knocked out, if that pays more."""
+        return value.maximum(self.gain) if self.gain is not None and self.exercise is None else value
+
+
+def _dates(times: Sequence[float], expiry: float) -> tuple[float, ...]:
+    return tuple(snap(time, expiry) for time in times)
+
+
+def _plain(contract: Plain, unit: float, money: float) -> Claim:
+    if isinstance(contract, Vanilla | Digital):
+        strike, call = contract.strike / unit, contract.right == "call"
+        if isinstance(contract, Vanilla):
+            line = (unit / money, -contract.strike / money) if call else (-unit / money, contract.strike / money)
+        else:
+            line = (unit / money, 0.0) if isinstance(contract.pays, str) else (0.0, contract.pays / money)
+        gain = payoff = Piecewise((strike,), ((0.0, 0.0), line) if call else (line, (0.0, 0.0)))
+        if isinstance(contract, Vanilla):
+            gain = Piecewise((), (line,))  # holding is never worth less than nothing, so the kink is not needed
+        elif contract.exercise == "american":
+            walls = (-math.inf, strike) if call else (strike, math.inf)
+            return Claim(NOTHING, walls=walls, beyond=Piecewise((), (line,)))
+    else:
+        gain = payoff = Piecewise.through([(spot / unit, value / money) for spot, value in contract.points])
+    if isinstance(contract.exercise, str):
+        return Claim(payoff, gain if contract.exercise == "american" else None)
+    return Claim(payoff, gain, _dates(contract.exercise, contract.expiry))
+
+
+def claims(contract: Plain | Barrier, unit: float, money: float) -> tuple[Claim, ...]:
+    """The contract, last, after any that it turns into. Spots are in multiples of `unit`, and payments of `money`."""
+    if not isinstance(contract, Barrier):
+        return (_plain(contract, unit, money),)
+    inner, rebate = _plain(contract.contract, unit, money), Piecewise.constant(contract.rebate / money)
+    low = -math.inf if contract.lower is None else contract.lower / unit
+    high = math.inf if contract.upper is None else contract.upper / unit
+    monitoring = _dates(contract.monitoring or (), contract.expiry)
+    if contract.knock == "in":
+        if contract.monitoring is None:
+            return inner, Claim(rebate, walls=(low, high), beyond=None)
+        return inner, Claim(rebate, gates=(low, high), monitoring=monitoring, beyond_gates=None)
+    if contract.monitoring is not None:
+        return (inner._replace(gates=(low, high), monitoring=monitoring, beyond_gates=rebate),)
+    assert inner.beyond is not None
+    # Past both a barrier and an American digital's strike, the barrier has cancelled the contract.
+    beyond = inner.beyond.within(low, high, rebate)
+    return (inner._replace(walls=(max(low, inner.walls[0]), min(high, inner.walls[1])), beyond=beyond),)
+
+
+def paid(payment: Piecewise, spots: Array, unit: float, money: float) -> Array:
+    """Price, delta, gamma and theta of a payment made now."""
+    slope, intercept = payment.lines_at(spots)
+    return money * np.array((slope * spots + intercept, slope / unit, 0 * spots, 0 * spots))
+
+
+def spot_unit(contract: Plain | Barrier) -> float:
+    """The strike, or for a piecewise linear payoff its middle kink."""
+    if isinstance(contract, Barrier):
+        inner = contract.contract
+        if isinstance(inner, Vanilla | Digital) or len(inner.points) > 2:
+            return spot_unit(inner)
+        return contract.lower or contract.upper or 1.0
+    if isinstance(contract, Vanilla | Digital):
+        return contract.strike
+    return contract.points[len(contract.points) // 2][0]
+
+
+def money_unit(contract: Plain | Barrier) -> float:
+    """The size of the contract's payments, to which the default tolerance is relative."""
+    if isinstance(contract, Barrier):
+        return money_unit(contract.contract)
+    if isinstance(contract, Vanilla):
+        return contract.strike
+    if isinstance(contract, Digital):
+        return contract.strike if isinstance(contract.pays, str) else contract.pays
+    return float(np.abs(np.array(contract.points)[:, 1]).max()) or 1.0

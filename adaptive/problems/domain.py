@@ -1,0 +1,82 @@
+"""The spot axis: how far it must reach, and what a coarse pilot must not miss on it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.charts import Chart, Log, Sinh
+from adaptive.engine.problem import Axis, End
+from adaptive.problems.dynamics import Dynamics
+from adaptive.problems.events import NO_DROP, Drop
+
+LEAST_SPREAD = 2e-4  # a narrower mesh around the spot would leave gamma to rounding
+MOST_SPREAD = 2.5  # at huge variances influence falls like 1 / √S, not like the density
+SHARPEST = 1e-8  # the width given to a kink that nothing diffuses
+MOST_FEATURES = 12  # a payoff with more kinks than this is as good as smooth to the pilot
+# By the martingale inequality, an end this far off in ln S, for each unit of reach, is not felt at any variance.
+FARTHEST = 4.0
+EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around the strike, as in the paper
+
+
+class Journey(NamedTuple):
+    """Where x goes between the probes and expiry."""
+
+    low: float
+    high: float
+
+    def after(self, growth: float, drop: Drop) -> "Journey":
+        return Journey(*(max(drop.kept * growth * end - drop.cash, 0.0) for end in self))
+
+
+def travel(start: Journey, legs: list[tuple[float, Drop]]) -> Journey:
+    """The hull of the paths that grow and then drop on each leg in turn."""
+    low, high = at = start
+    for growth, drop in legs:
+        grown = at.after(growth, NO_DROP)
+        at = grown.after(1.0, drop)
+        low, high = min(low, at.low), max(high, grown.high)
+    return Journey(low, high)
+
+
+def reach(probes: Journey, legs: list[tuple[float, Drop]], dynamics: Dynamics, deviations: float) -> Journey:
+    """The x beyond which the probes feel nothing."""
+    down, up = (deviations * min(max(tail, LEAST_SPREAD), FARTHEST) for tail in dynamics.tails)
+    return travel(Journey(probes.low * math.exp(-down), probes.high * math.exp(up)), legs)
+
+
+def boundary_layer(spread: float, drift: float) -> float:
+    """The width in ln x into which drift squeezes the solution against anything that stands still."""
+    return spread * min(1.0, spread / (2 * abs(drift))) if drift else spread
+
+
+def log_axis(
+    centre: Journey,
+    whole: Journey,
+    ends: tuple[End, End],
+    spread: float,
+    features: Sequence[tuple[float, float]],
+    marks: Sequence[float] = (),
+    hints: Sequence[float] = (),
+    least_cash: float = 1.0,
+) -> Axis:
+    """An axis graded in ln x. `features` are (x, width in ln x)."""
+    chart: Chart = Log()
+    if whole.low == 0:
+        # Dividends can wipe the share out, so the axis runs to zero, resolving it on the scale of the least of them.
+        chart, ends = Sinh(0.3 * min(least_cash, 1.0) * math.exp(-2 * min(spread, FARTHEST))), (End.CLOSED, ends[1])
+    inside = [(x, width) for x, width in features if whole.low <= x <= whole.high][:MOST_FEATURES]
+    places = [min(max(x, whole.low), whole.high) for x in (*whole, *centre, *(x for x, _ in inside))]
+    low, high, start, end, *places = chart.to_z(np.array(places)).tolist()
+    return Axis(
+        chart,
+        low,
+        high,
+        ends,
+        (start, end),
+        min(max(spread, LEAST_SPREAD), MOST_SPREAD),
+        tuple([(z, min(max(width, SHARPEST), MOST_SPREAD)) for z, (_, width) in zip(places, inside, strict=True)]),
+        tuple(marks),
+        tuple(hints),
+    )

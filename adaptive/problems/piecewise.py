@@ -1,0 +1,97 @@
+"""Piecewise linear functions of the spot, with jumps allowed. Payoffs stay exact until they meet a mesh."""
+
+import math
+from bisect import bisect_right
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.splicing import splice
+from estimators import Array
+
+Line = tuple[float, float]  # slope and intercept
+
+
+class Piecewise(NamedTuple):
+    """lines[k] from breaks[k - 1] up to breaks[k]."""
+
+    breaks: tuple[float, ...]
+    lines: tuple[Line, ...]
+
+    @classmethod
+    def constant(cls, value: float) -> "Piecewise":
+        return cls((), ((0.0, value),))
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[float, float]]) -> "Piecewise":
+        pieces = [(a, (v - u) / (b - a), u) for (a, u), (b, v) in zip(points, points[1:], strict=False) if a < b]
+        return _joined([(start, (slope, value - slope * start)) for start, slope, value in pieces])
+
+    def __call__(self, spots: Array) -> Array:
+        slope, intercept = self.lines_at(spots) if self.breaks else self.lines[0]
+        return slope * spots + intercept
+
+    def closed(self, spots: Array) -> Array:
+        """The same, but with the higher value at a jump, as a holder who may choose the moment would get."""
+        return np.maximum(self(spots), self(np.nextafter(spots, 0.0))) if self.breaks else self(spots)
+
+    def ends(self) -> list[float]:
+        """The values at both ends of each piece, infinity aside."""
+        spans = zip(
+            (0.0, *self.breaks), (*self.breaks, self.breaks[-1] if self.breaks else 0.0), self.lines, strict=True
+        )
+        return [slope * spot + intercept for start, end, (slope, intercept) in spans for spot in (start, end)]
+
+    def lines_at(self, spots: Array) -> Array:
+        return np.array(self.lines).T[:, np.array(self.breaks).searchsorted(spots, "right")]
+
+    def rescaled(self, spot_unit: float, factor: float) -> "Piecewise":
+        """x ↦ factor f(spot_unit x)."""
+        lines = [(factor * spot_unit * slope, factor * intercept) for slope, intercept in self.lines]
+        return Piecewise(tuple([place / spot_unit for place in self.breaks]), tuple(lines))
+
+    def after_drop(self, kept: float, cash: float) -> "Piecewise":
+        """S ↦ f(max(kept S - cash, 0))."""
+        moved = [
+            ((start + cash) / kept, (slope * kept, intercept - slope * cash))
+            for start, (slope, intercept) in self._pieces()
+        ]
+        return _joined([(0.0, (0.0, self.lines[0][1])), *moved] if cash else moved)
+
+    def within(self, low: float, high: float, outside: "Piecewise") -> "Piecewise":
+        """f between low and high, and `outside` elsewhere."""
+        starts = sorted({0.0, *self.breaks, *outside.breaks, *(end for end in (low, high) if 0 < end < math.inf)})
+        return _joined([(start, (self if low <= start < high else outside)._line_from(start)) for start in starts])
+
+    def maximum(self, other: "Piecewise") -> "Piecewise":
+        starts, pieces = sorted({0.0, *self.breaks, *other.breaks}), []
+        for start, end in zip(starts, [*starts[1:], math.inf], strict=True):
+            flatter, steeper = sorted((self._line_from(start), other._line_from(start)))
+            rise, gap = steeper[0] - flatter[0], flatter[1] - steeper[1]
+            crossing = gap / rise if rise else -math.inf
+            pieces += [(start, flatter)] * (crossing > start) + [(max(crossing, start), steeper)] * (crossing < end)
+        return _joined(pieces)
+
+    def rows(self, x: Array) -> list[Array]:
+        """Each line on the whole of x."""
+        return [slope * x[None] + intercept for slope, intercept in self.lines]
+
+    def on_mesh(self, x: Array) -> Array:
+        return splice(x, self.rows(x), self.breaks)
+
+    def _line_from(self, spot: float) -> Line:
+        return self.lines[bisect_right(self.breaks, spot)]
+
+    def _pieces(self) -> list[tuple[float, Line]]:
+        return list(zip((0.0, *self.breaks), self.lines, strict=True))
+
+
+def _joined(pieces: list[tuple[float, Line]]) -> Piecewise:
+    """From (start, line) pairs, dropping breaks at which nothing changes."""
+    breaks, lines = [], [pieces[0][1]]
+    for start, line in pieces[1:]:
+        if line != lines[-1]:
+            breaks.append(start)
+            lines.append(line)
+    return Piecewise(tuple(breaks), tuple(lines))

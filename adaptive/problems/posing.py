@@ -1,0 +1,142 @@
+"""Which problem a contract and a model make, and the cases that need none."""
+
+import numpy as np
+
+from adaptive.engine.problem import Problem, Settings
+from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import refuse
+from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, Vanilla
+from adaptive.inputs.market import Curve
+from adaptive.inputs.models import BlackScholes, Model
+from adaptive.problems.asian import AsianProblem
+from adaptive.problems.average import AverageProblem
+from adaptive.problems.averaging import Averaging
+from adaptive.problems.claims import claims, money_unit, paid, spot_unit
+from adaptive.problems.events import drops
+from adaptive.problems.flat import Flat
+from adaptive.problems.ratio import FloatingAsianProblem, LookbackProblem
+from adaptive.problems.spot import SpotProblem
+from estimators import Array
+
+SUPPORTED = (
+    "Vanilla, Digital, PiecewiseLinear and Barrier work under BlackScholes, LocalVol and Heston, with curves and "
+    "dividends; Asian and Lookback work under BlackScholes with a constant rate, vol and dividend_yield and no "
+    "dividends; all may be exercised early, except a fixed-strike Lookback"
+)
+MONEYNESS = 1e30  # the most that a spot may differ from the strike by, as a factor
+
+
+def flat_market(model: Model, expiry: float) -> Flat | None:
+    """The model as three numbers, if that is all there is to it up to expiry."""
+    if not isinstance(model, BlackScholes) or drops(model, expiry, 1.0):
+        return None
+    rate, dividend_yield, vol = model.rate, model.dividend_yield, model.vol
+    if isinstance(rate, Curve) or isinstance(dividend_yield, Curve) or isinstance(vol, Curve):
+        return None
+    return Flat(rate, dividend_yield, vol)
+
+
+def check_pairing(contract: Contract, model: Model) -> None:
+    if not isinstance(contract, Contract):
+        raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
+    if not isinstance(model, Model):
+        raise refuse("model", model, "a BlackScholes, LocalVol or Heston")
+    if not isinstance(contract, Asian | Lookback):
+        return
+    name, early = type(contract).__name__, contract.exercise != "european"
+    if flat_market(model, contract.expiry) is None:
+        extras = " with curves or dividends" * isinstance(model, BlackScholes)
+        raise InvalidInput(f"{name} under {type(model).__name__}{extras} is not supported. {SUPPORTED}")
+    if isinstance(contract, Lookback) and early and contract.strike is not None:
+        raise InvalidInput(f"exercise={contract.exercise!r} on a fixed-strike Lookback is not supported. {SUPPORTED}")
+    if isinstance(contract, Asian) and early and contract.expiry and 0.0 in Averaging(contract).fixings:
+        raise InvalidInput(
+            "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings instead"
+        )
+
+
+def check_spots(contract: Contract, spots: Array) -> None:
+    reference = typical_spot(contract)
+    if reference is not None:
+        for spot in (float(spots.min()), float(spots.max())) if len(spots) > 1 else spots.tolist():
+            if not reference / MONEYNESS <= spot <= reference * MONEYNESS:
+                raise refuse("spot", spot, f"within a factor of {MONEYNESS:g} of {reference:g}")
+
+
+def typical_spot(contract: Contract) -> float | None:
+    """The strike or its nearest equivalent; None if the contract has no scale of its own."""
+    if isinstance(contract, Asian | Lookback):
+        return contract.strike or (contract.average if isinstance(contract, Asian) else contract.extreme)
+    return spot_unit(contract)
+
+
+def scale(contract: Contract, spots: Array) -> Array | float:
+    """What tolerances are relative to: the strike, a digital's amount, the largest payoff listed, or else the spot."""
+    if isinstance(contract, Asian | Lookback):
+        return contract.strike or spots
+    return money_unit(contract)
+
+
+def may_exercise_early(contract: Contract) -> bool:
+    inner = contract.contract if isinstance(contract, Barrier) else contract
+    return contract.exercise != "european" and not (isinstance(inner, Digital) and inner.exercise == "american")
+
+
+def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> Problem:
+    if not isinstance(contract, Asian | Lookback):
+        return SpotProblem(contract, model, spots, settings)
+    market = flat_market(model, contract.expiry)
+    assert market is not None
+    if isinstance(contract, Lookback):
+        return LookbackProblem(contract, market, spots, settings)
+    if contract.exercise == "european":
+        return AsianProblem(contract, market, spots, settings)
+    return (FloatingAsianProblem if contract.strike is None else AverageProblem)(contract, market, spots, settings)
+
+
+def alive(contract: Contract, spots: Array) -> Array:
+    """Which spots leave the contract with a future: it has not expired, been knocked out or been paid."""
+    if contract.expiry == 0 or not isinstance(contract, Barrier | Digital):
+        return np.full(len(spots), contract.expiry > 0)
+    unit = spot_unit(contract)
+    *earlier, last = claims(contract, unit, 1.0)
+    left = np.logical_or(*last.has_left(spots / unit, 0.0))
+    return ~(left & earlier[0].has_left(spots / unit, 0.0)[0]) if earlier else ~left
+
+
+def settlement(contract: Contract, spots: Array) -> Array:
+    """Price, delta, gamma and theta at spots that are not `alive`."""
+    if isinstance(contract, Asian | Lookback):
+        return _path_settlement(contract, spots)
+    unit = spot_unit(contract)
+    parts, x = claims(contract, unit, 1.0), spots / unit
+    quotes = np.zeros((4, len(x)))
+    for claim in parts:
+        own = paid(claim.payoff, x, unit, 1.0)
+        for left, beyond in zip(claim.has_left(x, 0.0), (claim.beyond, claim.beyond_gates), strict=True):
+            own = np.where(left, quotes if beyond is None else paid(beyond, claim.outside(x), unit, 1.0), own)
+        quotes = own
+    return quotes
+
+
+def _path_settlement(contract: Asian | Lookback, spots: Array) -> Array:
+    """At expiry, the average or extreme moves by `share` of any move in the spot."""
+    if isinstance(contract, Asian):
+        averaging = Averaging(contract)
+        share = np.full(len(spots), 1 - averaging.past / averaging.total if averaging.total else 1.0)
+        level = (1 - share) * averaging.average + share * spots
+    else:
+        extreme = np.maximum if (contract.right == "put") == (contract.strike is None) else np.minimum
+        level = extreme(spots, contract.extreme or spots)
+        share = 1.0 * (level == spots)
+    sign = 1.0 if contract.right == "call" else -1.0
+    gain, slope = (spots - level, 1 - share) if contract.strike is None else (level - contract.strike, share)
+    return np.array((np.maximum(sign * gain, 0.0), sign * slope * (sign * gain > 0), 0 * spots, 0 * spots))
+
+
+def check_transparent(contract: Contract, model: Model) -> None:
+    market = flat_market(model, contract.expiry)
+    if not (isinstance(contract, Vanilla) and market is not None and market.vol > 0):
+        raise InvalidInput(
+            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol and no dividends; use 'linear'"
+        )

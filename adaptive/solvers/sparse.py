@@ -1,0 +1,140 @@
+"""Implicit steps through scipy's sparse solvers and pyamg. They are imported on first use, as they load slowly."""
+
+from typing import Any
+
+import numpy as np
+
+from adaptive.solvers.kernels import ROUNDING
+from adaptive.solvers.operator import Operator
+from estimators import Array
+
+RESTART = 6  # GMRES(6), as in Persson and von Sydow
+STALE_CYCLES = 5  # restarts allowed on old factors before they are renewed
+FRESH_CYCLES = 50  # restarts allowed on new factors before the solve counts as stalled
+CLIMB = 4  # iterations above those of new factors at which they are renewed for the next step
+
+
+class Stalled(ArithmeticError):
+    """An implicit step's iteration made no headway. A shorter step may succeed."""
+
+
+class SparseSolver:
+    """Meets the constraint exactly, by policy iteration around `solve_linear`."""
+
+    def __init__(self) -> None:
+        self.iterations = 0
+        self._operator: Operator | None = None
+        self._matrix: Any = None
+
+    def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
+        raise NotImplementedError
+
+    def solve(
+        self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
+    ) -> None:
+        """One implicit step, in place, from the guesses in `u` and `multiplier`."""
+        from scipy import sparse
+
+        if operator is not self._operator:
+            self._operator, self._matrix = operator, operator.matrix(len(u))
+        matrix = sparse.eye_array(u.size, format="csr") - gamma * self._matrix
+        known, values, least = rhs.ravel(), u.ravel(), np.broadcast_to(floor, u.shape).ravel()
+        held, diagonal = (multiplier.ravel() > 0) & np.isfinite(least), np.abs(matrix.diagonal())
+        for _ in range(u.shape[1]):
+            system = sparse.diags_array(1.0 * ~held) @ matrix + sparse.diags_array(1.0 * held) if held.any() else matrix
+            values = self.solve_linear(system, np.where(held, least, known), np.where(held, least, values), tolerance)
+            excess = matrix @ values - known
+            slack = np.where(held, excess / diagonal, values - least)
+            wrong = slack < -(tolerance + ROUNDING * (1 + np.abs(values)))
+            if not wrong.any():
+                u[:] = np.where(held, least, np.maximum(values, least)).reshape(u.shape)
+                multiplier[:] = np.where(held, np.maximum(excess, 0.0) / gamma, 0.0).reshape(u.shape)
+                return
+            held ^= wrong
+        raise Stalled("the exercise region did not settle")
+
+
+class Direct(SparseSolver):
+    def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
+        from scipy.sparse.linalg import splu
+
+        self.iterations += 1
+        try:
+            return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(rhs)
+        except RuntimeError as error:
+            raise Stalled(str(error)) from None
+
+
+class Gmres(SparseSolver):
+    """Restarted GMRES, with a preconditioner that is kept until the iterations climb."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._inverse: Any = None
+        self._fresh_iterations = 0
+
+    def approximate_inverse(self, matrix: Any) -> Any:
+        """A function that roughly solves matrix x = b."""
+        raise NotImplementedError
+
+    def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
+        if self._inverse is not None:
+            values, taken = self._iterate(matrix, rhs, guess, tolerance, STALE_CYCLES)
+            if values is not None:
+                if taken > self._fresh_iterations + CLIMB:
+                    self._inverse = None
+                return values
+        try:
+            self._inverse = self.approximate_inverse(matrix)
+        except RuntimeError as error:
+            raise Stalled(str(error)) from None
+        values, self._fresh_iterations = self._iterate(matrix, rhs, guess, tolerance, FRESH_CYCLES)
+        if values is None:
+            raise Stalled("GMRES did not converge on new factors")
+        return values
+
+    def _iterate(
+        self, matrix: Any, rhs: Array, guess: Array, tolerance: float, cycles: int
+    ) -> tuple[Array | None, int]:
+        """The solution, or None if its true residual is too large, and the iterations taken."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        # Rows are weighted so that far-field values, which can be huge, are solved to relative accuracy.
+        size, inverse, before = 1 + np.abs(rhs), self._inverse, self.iterations
+        allowed = tolerance + 8 * np.finfo(float).eps * float(np.linalg.norm(matrix.diagonal()))
+
+        def count(_: float) -> None:
+            self.iterations += 1
+
+        correction, _ = gmres(
+            LinearOperator(matrix.shape, lambda x: matrix @ (size * x) / size, dtype=float),
+            (rhs - matrix @ guess) / size,
+            rtol=0.0,
+            atol=allowed / 2,
+            restart=RESTART,
+            maxiter=cycles,
+            M=LinearOperator(matrix.shape, lambda r: inverse(size * r) / size, dtype=float),
+            callback=count,
+            callback_type="pr_norm",
+        )
+        values = guess + size * correction
+        converged = np.linalg.norm((rhs - matrix @ values) / size) <= allowed
+        return values if converged else None, self.iterations - before
+
+
+class GmresIlu(Gmres):
+    def approximate_inverse(self, matrix: Any) -> Any:
+        from scipy.sparse.linalg import spilu
+
+        return spilu(matrix.tocsc(), drop_tol=1e-4, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve
+
+
+class GmresAmg(Gmres):
+    def approximate_inverse(self, matrix: Any) -> Any:
+        import pyamg
+        from scipy import sparse
+
+        # Classical coarsening draws no random numbers, so the same call gives the same bits.
+        narrow = sparse.csr_matrix((matrix.data, matrix.indices.astype(np.int32), matrix.indptr.astype(np.int32)))
+        strength = ("classical", {"theta": 0.25, "norm": "min"})
+        return pyamg.ruge_stuben_solver(narrow, strength=strength, coarse_solver="splu").aspreconditioner().matvec
