@@ -73,6 +73,10 @@ class Ladder:
         self.surfaces: list[Surface] = []  # of the highest level
         self.last_cost = 0.0
 
+    @property
+    def steps(self) -> int:
+        return self.plan.steps(self.levels[-1])
+
     def climb(self, level: int) -> None:
         before = self.work.spent
         mesh, ages = (

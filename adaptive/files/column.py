@@ -38,9 +38,9 @@ class Column:
         row = int(rows.argmax())
         return f"line {self.lines[row]}: {self.name} {self.text(row)!r}"
 
-    def blanked(self, rows: np.ndarray) -> "Column":
-        """A copy with no value in the rows of a mask."""
-        return Column(self.name, [*self.values, ""], np.where(rows, len(self.values), self.codes), self.lines)
+    def replaced(self, rows: np.ndarray, value: Cell) -> "Column":
+        """A copy with `value` in the rows of a mask."""
+        return Column(self.name, [*self.values, value], np.where(rows, len(self.values), self.codes), self.lines)
 
     def interleave(self, other: "Column") -> "Column":
         """This column's first row, then the other's, and so on."""

@@ -1,8 +1,8 @@
 """A chain file as a data frame with one row per option."""
 
 import datetime as dt
-import math
 import os
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,12 +11,13 @@ import pandas as pd
 
 from adaptive.errors import InvalidInput
 from adaptive.files import cells
-from adaptive.files.column import Column, as_text, folded
+from adaptive.files.column import Column, as_text, folded, is_blank
 from adaptive.files.conventions import first_known
 from adaptive.files.layouts import DESK, LABELS
 from adaptive.files.rows import open_sheet
 from adaptive.files.table import Table, tabulate
 from adaptive.files.values import Values
+from adaptive.inputs.checks import amount
 
 COLUMNS = (
     "right",
@@ -52,20 +53,22 @@ def read_chain(
     file's own, or else the mid of bid and ask. What the file does not state is NaN. `status` is "ok" or the
     reason why the row cannot be used.
 
-    `spot` and `date` (the quote date) replace the file's. `dayfirst`, `decimal` ("." or ",") and `encoding` are
-    needed only where the file is ambiguous, and then InvalidInput asks for them.
+    `spot` and `date` (the quote date) supply what the file lacks. `dayfirst` and `decimal` ("." or ",") are needed
+    only where the file is ambiguous, and then InvalidInput asks for them. `encoding` names a legacy code page, which
+    is otherwise guessed, with a warning if the guess shows in the result.
     """
-    if spot is not None and not 0 < spot < math.inf:
-        raise InvalidInput(f"--spot must be a positive number, not {spot!r}")
     if decimal not in (None, ".", ","):
         raise InvalidInput(f"--decimal must be '.' or ',', not {decimal!r}")
-    given = {"spot": None if spot is None else float(spot), "quote_date": None if date is None else _iso_text(date)}
+    given = {
+        "spot": None if spot is None else amount("--spot", spot),
+        "quote_date": None if date is None else _iso_text(date),
+    }
     try:
         sheet = open_sheet(Path(path), encoding)
-        table = _overridden(tabulate(sheet), given)
+        table = _supplied(tabulate(sheet), given)
         frame = _frame(table, Values(table, dayfirst, decimal, comma_separated=sheet.delimiter == ","))
         if sheet.guessed_encoding:
-            _check_ascii(frame, table.lines, sheet.guessed_encoding)
+            _warn_of_guess(frame, table.lines, sheet.guessed_encoding)
     except InvalidInput as error:
         raise InvalidInput(f"{path}: {error}") from None
     return frame
@@ -78,10 +81,21 @@ def _iso_text(date: dt.date | str) -> str:
         raise InvalidInput(f"--date must be a date such as 2024-01-31, not {date!r}") from None
 
 
-def _overridden(table: Table, given: dict[str, float | str | None]) -> Table:
-    """The arguments replace whole columns, so that faults in those columns no longer count."""
-    columns = {field: Column.constant(field, value, table.lines) for field, value in given.items() if value is not None}
-    return replace(table, fields=table.fields | columns)
+def _supplied(table: Table, given: dict[str, float | str | None]) -> Table:
+    """The table with the arguments in the rows that have no value of their own."""
+    fields = dict(table.fields)
+    for field, value in given.items():
+        if value is None:
+            continue
+        own = fields.get(field) or Column.constant(field, "", table.lines)
+        lacking = own.map(is_blank, bool)
+        if field == "spot" and "spot_bid" in fields:
+            lacking &= ~fields["spot_bid"].map(lambda cell: any(bid > 0 for bid in cells.number(cell)), bool)
+        if not lacking.all():
+            flag = "--spot" if field == "spot" else "--date"
+            warnings.warn(f"{(~lacking).sum()} rows keep the file's own {field}, not {flag}", stacklevel=3)
+        fields[field] = own.replaced(lacking, value)
+    return replace(table, fields=fields)
 
 
 def _frame(table: Table, values: Values) -> pd.DataFrame:
@@ -137,13 +151,15 @@ def _texts(column: Column) -> np.ndarray:
     return column.map(lambda cell: as_text(cell) or None, object)
 
 
-def _check_ascii(frame: pd.DataFrame, lines: np.ndarray, guess: str) -> None:
+def _warn_of_guess(frame: pd.DataFrame, lines: np.ndarray, guess: str) -> None:
     """An unknown code page matters only if text outside ASCII reaches the result."""
     for name in frame.select_dtypes(exclude="number"):
         for row, text in enumerate([name, *frame[name]]):
             if isinstance(text, str) and not text.isascii():
                 place = f"line {lines[row - 1]}" if row else "the header"
-                raise InvalidInput(
-                    f"{place}: the file is not UTF-8, and in {guess} it reads {text!r}; "
-                    f"add --encoding {guess} if that is right, or else name its code page"
+                warnings.warn(
+                    f"the file is not UTF-8, so it was read as {guess}, in which {place} has {text!r}; "
+                    "if that is wrong, name its code page with --encoding",
+                    stacklevel=3,
                 )
+                return

@@ -46,7 +46,9 @@ def tabulate(sheet: Sheet) -> Table:
         fields = {field: columns[layouts.only(at, sheet.header)] for field, at in positions.items()}
     overflows = overflows.repeat(options_per_row)
     if overflows.any():  # their cells have shifted, and must not count as evidence about the other rows
-        fields |= {field: column.blanked(overflows) for field, column in fields.items() if field not in layouts.LABELS}
+        fields |= {
+            field: column.replaced(overflows, "") for field, column in fields.items() if field not in layouts.LABELS
+        }
     used = {position for at in positions.values() for position in at}
     spare = [column for position, column in enumerate(columns) if position not in used]
     return Table(layout, fields, spare, columns, columns[0].lines.repeat(options_per_row), overflows)

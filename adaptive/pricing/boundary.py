@@ -26,6 +26,7 @@ class Boundary:
     `lower` and `upper` are the ends of that region at each of `times`, and are NaN where there is none. A put's
     boundary is `upper`, and a call's is `lower`. They are spots, or the ratio named in `axes[0]`. If there is a second
     axis (Heston's variance, or an Asian's average), they have a column for each of `states`.
+    `dates` are the Bermudan and dividend dates among `times`, on which the region is that of an instant.
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact]) -> None:
@@ -33,6 +34,7 @@ class Boundary:
         self._expiry = problem.dates[0]
         self.axes = problem.labels
         self.times = np.array([contact.time for contact in self._contacts])
+        self.dates = tuple(contact.time for contact in self._contacts if contact.instant)
         self.states = problem.coordinates(mesh, 0.0)[1] if len(mesh) > 1 else None
         self._state = (
             0.0 if len(mesh) == 1 else float(problem.coordinates((mesh[0], np.array((problem.probes.y,))), 0.0)[1][0])
@@ -60,11 +62,10 @@ class Boundary:
             if contact.instant and abs(contact.time - time) <= SAME_DATE:
                 return [(low, high) for low, high in self._at_state(contact, state).tolist()]
         steps = [contact for contact in self._contacts if not contact.instant]
-        dates = {contact.time for contact in self._contacts if contact.instant}
         index, part = _between([step.time for step in steps], time)
         earlier, later = steps[index], steps[min(index + 1, len(steps) - 1)]
         # The step that ends on a date belongs to the other side of it.
-        part = 0.0 if later.time in dates else part
+        part = 0.0 if later.time in self.dates else part
         return [
             (low, high)
             for low, high in _blend(self._at_state(earlier, state), self._at_state(later, state), part).tolist()

@@ -40,7 +40,7 @@ def price(
     variant: str | None = None,
     linear_solver: str | None = None,
     plan: Plan | None = None,
-    local_cap: int | str | None = None,
+    local_cap: float | str | None = None,
     far_field: str = "linear",
     work_limit: float = WORK_LIMIT,
 ) -> Result:
@@ -60,7 +60,7 @@ def price(
     posing.check_pairing(contract, model)
     given = numbers("spot", spot, SMALLEST, LARGEST)
     spots = given.ravel()
-    posing.check_spots(contract, spots)
+    posing.check_spots(contract, spots.tolist())
     wanted = _extra_greeks(greeks)
     method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
     transparent = is_transparent(far_field, contract, model)
@@ -73,7 +73,7 @@ def price(
     if not living.all():
         values[:4] = posing.settlement(contract, spots)
         if not living.any():
-            return assemble(given, values, errors, wanted, Stats((), 0, 0, 0, 0, time.perf_counter() - started))
+            return assemble(given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
         spots = spots[living]
     scale = posing.scale(contract, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
@@ -94,7 +94,7 @@ def price(
         )
 
     used = ladder.final_plan()
-    stats = _stats(ladder.surfaces[0].mesh, used.steps(used.levels[-1]), work, started)
+    stats = Stats.of(ladder.surfaces[0].mesh, ladder.steps, work, time.perf_counter() - started)
     find_boundary = partial(_own_boundary, contract, model, spots) if posing.may_exercise_early(contract) else None
     solution = Solution(contract, model, problem, ladder.surfaces, checked.history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
@@ -110,7 +110,7 @@ def solve(
     *,
     variant: str | None = None,
     linear_solver: str | None = None,
-    local_cap: int | str | None = None,
+    local_cap: float | str | None = None,
     far_field: str = "linear",
     work_limit: float = WORK_LIMIT,
 ) -> Solution:
@@ -136,7 +136,7 @@ def solve(
     mesh, find_boundary = passes.march.mesh, None
     if posing.may_exercise_early(contract):
         find_boundary = partial(boundary.traced, problem, mesh, passes.ages, method, eps)
-    stats = _stats(mesh, len(passes.history), work, started)
+    stats = Stats.of(mesh, len(passes.history), work, time.perf_counter() - started)
     return Solution(contract, model, problem, passes.march.surfaces(), passes.history, stats, find_boundary)
 
 
@@ -210,8 +210,3 @@ def _own_boundary(contract: Contract, model: Model, spots: Array) -> boundary.Bo
         return boundary.solved_for(problem, Work(WORK_LIMIT))
     except (OutOfWork, Stalled) as reason:
         raise ToleranceNotMet(f"the exercise boundary was not found: {reason}") from None
-
-
-def _stats(mesh: tuple[Array, ...], steps: int, work: Work, started: float) -> Stats:
-    nodes = tuple(map(len, mesh))
-    return Stats(nodes, steps, work.rejected, work.local_steps, work.linear_iterations, time.perf_counter() - started)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.control import Step
-from adaptive.engine.problem import Problem
+from adaptive.engine.method import Work
+from adaptive.engine.problem import Mesh, Problem
 from adaptive.engine.reading import TOUCHING, Reader, Surface
 from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
 from adaptive.inputs.contracts import Contract
@@ -22,12 +23,16 @@ from estimators import Array
 class Stats:
     """`nodes` and `steps` describe the finest solve; the other counts and `seconds` are totals for the call."""
 
-    nodes: tuple[int, ...]
-    steps: int
-    rejected: int
-    local_steps: int
-    linear_iterations: int
-    seconds: float
+    nodes: tuple[int, ...] = ()
+    steps: int = 0
+    rejected: int = 0
+    local_steps: int = 0
+    linear_iterations: int = 0
+    seconds: float = 0.0
+
+    @classmethod
+    def of(cls, mesh: Mesh, steps: int, work: Work, seconds: float) -> "Stats":
+        return cls(tuple(map(len, mesh)), steps, work.rejected, work.local_steps, work.linear_iterations, seconds)
 
 
 class Solution:

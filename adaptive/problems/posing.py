@@ -1,5 +1,7 @@
 """Which problem a contract and a model make, and the cases that need none."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from adaptive.engine.problem import Problem, Settings
@@ -55,10 +57,10 @@ def check_pairing(contract: Contract, model: Model) -> None:
         )
 
 
-def check_spots(contract: Contract, spots: Array) -> None:
+def check_spots(contract: Contract, spots: Iterable[float]) -> None:
     reference = typical_spot(contract)
     if reference is not None:
-        for spot in (float(spots.min()), float(spots.max())) if len(spots) > 1 else spots.tolist():
+        for spot in spots:
             if not reference / MONEYNESS <= spot <= reference * MONEYNESS:
                 raise refuse("spot", spot, f"within a factor of {MONEYNESS:g} of {reference:g}")
 
@@ -70,7 +72,7 @@ def typical_spot(contract: Contract) -> float | None:
     return spot_unit(contract)
 
 
-def scale(contract: Contract, spots: Array) -> Array | float:
+def scale(contract: Contract, spots: Array | float) -> Array | float:
     """What tolerances are relative to: the strike, a digital's amount, the largest payoff listed, or else the spot."""
     if isinstance(contract, Asian | Lookback):
         return contract.strike or spots

@@ -1,0 +1,157 @@
+"""`adaptive chain`: prices or implied volatilities for every row of a file."""
+
+import math
+import re
+import time
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from rich.progress import Progress
+
+from adaptive.cli import flags
+from adaptive.cli.flags import notices, option
+from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import number, word
+from adaptive.inputs.contracts import STYLES
+from adaptive.inputs.market import Curve
+from adaptive.inputs.models import Model
+from adaptive.pricing.parallel import executor_or_threads
+
+CONNECT_SECONDS = 10
+MOST_REASONS = 8  # in the summary
+
+
+def chain(
+    file: Annotated[Path, typer.Argument(help="A chain as CSV or xlsx.", show_default=False)],
+    out: Annotated[Path, option("The CSV to write.", "Output", metavar="FILE")],
+    implied_vol: Annotated[bool, option("Invert the quotes instead of pricing.", "Model", "--implied-vol")] = False,
+    exercise: Annotated[
+        str | None, option("american or european, where the file does not say.", "Market", metavar="STYLE")
+    ] = None,
+    spot: Annotated[float | None, option("The spot, where the file does not say.", "Market")] = None,
+    date: Annotated[
+        str | None, option("The quote date, where the file does not say.", "Market", metavar="YYYY-MM-DD")
+    ] = None,
+    rate: flags.Rate = None,
+    dividend_yield: flags.Yield = None,
+    dividend: flags.Dividends = None,
+    vol: flags.Vol = None,
+    v0: flags.V0 = None,
+    kappa: flags.Kappa = None,
+    theta: flags.Theta = None,
+    xi: flags.Xi = None,
+    rho: flags.Rho = None,
+    tol: flags.Tol = None,
+    scheduler: Annotated[str | None, option("Run on this Dask scheduler.", "Method", metavar="ADDRESS")] = None,
+    dayfirst: Annotated[
+        bool | None, option("How to read 04/05/2024.", "Ambiguous files", "--dayfirst/--monthfirst")
+    ] = None,
+    decimal: Annotated[str | None, option("The decimal mark: . or ,", "Ambiguous files", metavar="MARK")] = None,
+    encoding: Annotated[str | None, option("The code page, such as cp1250.", "Ambiguous files", metavar="NAME")] = None,
+    plot: Annotated[Path | None, option("Draw the smiles, or the prices.", "Output", metavar="FILE")] = None,
+) -> None:
+    """Price or invert every option in a chain file. Flags supply what the file lacks."""
+    from adaptive.files import check_destination, read_chain, write_chain
+    from adaptive.pricing.chains import Task, work_through
+
+    started = time.perf_counter()
+    heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)
+    if implied_vol and (heston or vol is not None):
+        raise InvalidInput("--implied-vol finds the volatility, so it cannot go with --vol or the Heston flags")
+    terms = {
+        "rate": flags.term("--rate", rate),
+        "dividend_yield": flags.term("--dividend-yield", dividend_yield),
+        "vol": flags.term("--vol", vol),
+    }
+    flags.model(*(term or 0.0 for term in terms.values()), heston, paid)  # a bad flag fails once, not on every row
+    tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
+    for destination in (out, plot) if plot else (out,):
+        check_destination(file, destination)
+    if plot is not None and plot.resolve() == out.resolve():
+        raise InvalidInput(f"--plot and --out are both {out}; give them different names")
+
+    frame = read_chain(file, spot=spot, date=date, dayfirst=dayfirst, decimal=decimal, encoding=encoding)
+    curves = {name: term for name, term in terms.items() if isinstance(term, Curve)}
+    needs = ("exercise", "spot", "rate", *(("quote",) if implied_vol else () if heston else ("vol",)))
+    _fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)}, curves, needs)
+
+    def model(*row: float) -> Model:
+        return flags.model(*(curves.get(name, value) for name, value in zip(terms, row, strict=True)), heston, paid)
+
+    with (
+        _executor(scheduler) as executor,
+        Progress(console=notices, transient=True, disable=not notices.is_terminal) as bar,
+    ):
+        task = bar.add_task("Inverting" if implied_vol else "Pricing", total=len(frame))
+        worked = work_through(
+            frame, Task(model, needs, implied_vol, tol), executor, lambda count: bar.advance(task, count)
+        )
+    worked[list(curves)] = math.nan
+    write_chain(worked, out)
+    print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
+    if plot is not None:
+        from adaptive.pricing.plots import draw_smiles
+
+        draw_smiles(worked, "implied_vol" if implied_vol else "price", plot)
+
+
+def _fill(frame: Any, given: dict[str, Any], curves: dict[str, Curve], needs: tuple[str, ...]) -> None:
+    """Put the flags' values into the gaps in `frame`. A curve's column gets a placeholder."""
+    for name, value in given.items():
+        flag, stated = "--" + name.replace("_", "-"), frame[name].notna()
+        if name in curves and stated.any():
+            raise InvalidInput(f"{flag} is a curve, but the file has its own {name} column; drop one of them")
+        if value is not None:
+            if differing := int((stated & (frame[name] != value)).sum()) if name not in curves else 0:
+                warnings.warn(f"{differing} rows keep the file's own {name}, not {flag}", stacklevel=1)
+            frame[name] = frame[name].where(stated, 0.0 if name in curves else value)
+    frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
+    fixes = {
+        "quote": "--implied-vol needs a quote column, or bid and ask",
+        "vol": "add --vol, the Heston flags or --implied-vol",
+    }
+    if lacking := [name for name in needs if frame[name].isna().all()]:
+        raise InvalidInput(
+            f"the file gives no {' or '.join(lacking)}; "
+            + "; ".join(fixes.get(name, f"add --{name}") for name in lacking)
+        )
+
+
+@contextmanager
+def _executor(scheduler: str | None) -> Iterator[Executor]:
+    if scheduler is None:
+        with executor_or_threads(None) as threads:
+            yield threads
+        return
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InvalidInput("--scheduler needs Dask; install adaptive-options[dask]") from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InvalidInput(f"--scheduler {scheduler} cannot be reached ({error}); check the address") from None
+    with client:
+        try:
+            yield client.get_executor(pure=False)
+        except (OSError, KilledWorker, CancelledError) as error:
+            raise InvalidInput(
+                f"the cluster at --scheduler {scheduler} failed ({error!r}); nothing was written"
+            ) from None
+
+
+def _summary(statuses: list[str], out: Path, seconds: float) -> str:
+    kinds = Counter(
+        re.sub(r" ?(?:'.*'|(?<![\w=])-?\d[\d.e+-]*)(?!, so the price)", "", status).replace(",,", ",").rstrip(",")
+        for status in statuses
+    )
+    lines = [f"Wrote {len(statuses)} options to {out} in {seconds:.1f} s: {kinds.pop('ok', 0)} ok"]
+    lines += [f"{count:8} {kind}" for kind, count in kinds.most_common(MOST_REASONS)]
+    others = sum(count for _, count in kinds.most_common()[MOST_REASONS:])
+    return "\n".join(lines + [f"{others:8} for other reasons"] * (others > 0))

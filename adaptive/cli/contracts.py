@@ -1,0 +1,64 @@
+"""From flags to a contract. A flag that does not apply is an error, never ignored."""
+
+from typing import Any
+
+from adaptive.cli.flags import decimal, decimals, pairs
+from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import refuse, word
+from adaptive.inputs.contracts import STYLES, Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
+
+PATH_FLAGS = {"asian": ("fixings", "average", "elapsed", "past_fixings"), "lookback": ("fixings", "extreme")}
+
+
+def build(
+    right: str,
+    strike: float | None,
+    expiry: float,
+    exercise: str,
+    kinds: dict[str, Any],
+    barrier: dict[str, Any],
+    path: dict[str, Any],
+) -> Contract:
+    kinds, barrier, path = _given(kinds), _given(barrier), _given(path)
+    if len(kinds) > 1:
+        raise InvalidInput(" and ".join(f"--{kind}" for kind in kinds) + " are different contracts; give one")
+    kind = next(iter(kinds), "")
+    for name in path:
+        if name not in PATH_FLAGS.get(kind, ()):
+            owners = " or ".join(f"--{owner}" for owner, names in PATH_FLAGS.items() if name in names)
+            raise InvalidInput(f"--{name.replace('_', '-')} needs {owners}")
+    if (word("the first argument", right, ("put", "call", "payoff")) == "payoff") != (kind == "points"):
+        raise InvalidInput("a piecewise linear contract needs both 'payoff' as the first argument and --points")
+    style = _exercise(exercise)
+    contract: Any
+    if kind in PATH_FLAGS:
+        contract = (Asian if kind == "asian" else Lookback)(right, strike, expiry, style, **path)
+    elif kind == "points":
+        if strike is not None:
+            raise refuse("--strike", strike, "left out with --points")
+        contract = PiecewiseLinear(pairs("--points", kinds[kind], "SPOT:PAYOFF"), expiry, style)
+    elif strike is None:
+        raise InvalidInput("the strike is missing; add --strike")
+    elif kind == "digital":
+        contract = Digital(
+            right, strike, expiry, style, "asset" if kinds[kind] == "asset" else decimal("--digital", kinds[kind])
+        )
+    else:
+        contract = Vanilla(right, strike, expiry, style)
+    return Barrier(contract, **barrier) if barrier else contract
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    listed = ("fixings", "monitoring")
+    return {
+        name: decimals(f"--{name}", value) if name in listed else value
+        for name, value in values.items()
+        if value is not None
+    }
+
+
+def _exercise(text: str) -> str | list[float]:
+    try:
+        return text if text in STYLES else decimals("--exercise", text)
+    except InvalidInput:
+        raise refuse("--exercise", text, "'european', 'american', or times with commas") from None

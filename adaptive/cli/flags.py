@@ -1,0 +1,98 @@
+"""Flags that both commands take, and the models that they describe."""
+
+import re
+from typing import Annotated, Any
+
+import typer
+from rich.console import Console
+
+from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import refuse
+from adaptive.inputs.market import CashDividend, Curve, Dividend, ProportionalDividend
+from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
+
+notices = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
+
+HESTON = ("v0", "kappa", "theta", "xi", "rho")
+CURVE = " Or a curve, as TIME:VALUE,TIME:VALUE."
+
+
+def option(help: str, panel: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, rich_help_panel=panel, metavar=metavar, show_default=False)
+
+
+Rate = Annotated[str | None, option("Continuously compounded: 0.05 or 5%." + CURVE, "Market", metavar="RATE")]
+Yield = Annotated[str | None, option("Continuous dividend yield; 0 by default." + CURVE, "Market", metavar="RATE")]
+Dividends = Annotated[
+    list[str] | None,
+    option("Cash as 0.25:1.5, or proportional as 0.25:2%. Repeat for more.", "Market", metavar="TIME:AMOUNT"),
+]
+Vol = Annotated[str | None, option("Black-Scholes volatility: 0.2 or 20%." + CURVE, "Model", metavar="VOL")]
+V0 = Annotated[float | None, option("Heston: today's variance.", "Model")]
+Kappa = Annotated[float | None, option("Heston: speed of mean reversion.", "Model")]
+Theta = Annotated[float | None, option("Heston: long-run variance.", "Model")]
+Xi = Annotated[float | None, option("Heston: volatility of variance.", "Model")]
+Rho = Annotated[float | None, option("Heston: correlation.", "Model")]
+Tol = Annotated[float | None, option("Error allowed in each price; by default 1e-5 of the strike.", "Method")]
+
+
+def as_flags(message: str) -> str:
+    """A library message, with the keyword arguments that it suggests spelled as flags."""
+    message = re.sub(
+        r"\b(work_limit|local_cap|far_field|linear_solver|past_fixings)\b",
+        lambda found: "--" + found[0].replace("_", "-"),
+        message,
+    )
+    return message.replace("ask for tol=", "ask for --tol ")
+
+
+def decimal(flag: str, text: str) -> float:
+    try:
+        return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    except ValueError:
+        raise refuse(flag, text, "a number") from None
+
+
+def decimals(flag: str, text: str) -> list[float]:
+    return [decimal(flag, part) for part in text.split(",")]
+
+
+def pairs(flag: str, text: str, form: str) -> list[tuple[float, float]]:
+    found = [part.split(":") for part in text.split(",")]
+    if any(len(pair) != 2 for pair in found):
+        raise refuse(flag, text, f"of the form {form},{form}")
+    return [(decimal(flag, first), decimal(flag, second)) for first, second in found]
+
+
+def term(flag: str, text: str | None) -> Any:
+    """A number, a Curve, or None if the flag is absent."""
+    if text is None or ":" not in text:
+        return None if text is None else decimal(flag, text)
+    times, values = zip(*pairs(flag, text, "TIME:VALUE"), strict=True)
+    return Curve(times, values)
+
+
+def dividends(texts: list[str] | None) -> tuple[Dividend, ...]:
+    parts = [part for text in texts or () for part in text.split(",")]
+    return tuple(
+        (ProportionalDividend if part.endswith("%") else CashDividend)(*pairs("--dividend", part, "TIME:AMOUNT")[0])
+        for part in parts
+    )
+
+
+def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
+    """All five Heston flags by name, or none."""
+    given = {name: value for name, value in zip(HESTON, values, strict=True) if value is not None}
+    if given and vol is not None:
+        raise InvalidInput(f"--vol means Black-Scholes, so it cannot go with --{next(iter(given))}; give one model")
+    if 0 < len(given) < len(HESTON):
+        raise InvalidInput(
+            "Heston needs all five of its flags; add " + ", ".join(f"--{name}" for name in HESTON if name not in given)
+        )
+    return given
+
+
+def model(rate: Any, dividend_yield: Any, vol: Any, heston: dict[str, float], paid: tuple[Dividend, ...]) -> Model:
+    if heston:
+        return Heston(rate, **heston, dividend_yield=dividend_yield, dividends=paid)
+    return (LocalVol if callable(vol) else BlackScholes)(rate, vol, dividend_yield, paid)

@@ -1,0 +1,117 @@
+"""Pictures. Figures are built without pyplot, so they need no display and leave no global state."""
+
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from adaptive.errors import InvalidInput
+from adaptive.pricing.boundary import Boundary
+from adaptive.pricing.solution import Solution
+
+Path = str | PathLike[str]
+MOST_LINES = 60  # of a mesh that are drawn along one axis
+
+
+def save(figure: Figure, path: Path | None) -> Figure:
+    if path is not None:
+        try:
+            figure.savefig(path, dpi=130)
+        except (OSError, ValueError) as error:
+            raise InvalidInput(f"cannot save the plot to {path}: {getattr(error, 'strerror', None) or error}") from None
+    return figure
+
+
+def draw_result(solution: Solution, spot: Any, price: Any, path: Path | None) -> Figure:
+    figure = Figure(figsize=(10, 7), layout="constrained")
+    (prices, boundary), (mesh, steps) = figure.subplots(2, 2)
+    view = _busy_range(solution, spot)
+    _draw_prices(prices, solution, spot, price, view)
+    _draw_boundary(boundary, solution.boundary)
+    _draw_mesh(mesh, solution, view)
+    times, sizes = np.array([(step.time, step.size) for step in solution.history]).reshape(-1, 2).T
+    steps.plot(times + sizes / 2, sizes, "o-", markersize=4)
+    steps.set(
+        title=f"Steps chosen, then refined to {solution.stats.steps}",
+        xlabel="time (years)",
+        ylabel="step (years)",
+        ylim=0,
+    )
+    return save(figure, path)
+
+
+def _busy_range(solution: Solution, spot: Any) -> tuple[float, float]:
+    """The part of the first axis that holds most of the nodes, and the spots."""
+    low, high = np.quantile(solution.mesh[0], (0.05, 0.95))
+    return (min(low, np.min(spot)), max(high, np.max(spot))) if solution.axes[0] == "spot" else (low, high)
+
+
+def _draw_prices(axes: Any, solution: Solution, spot: Any, price: Any, view: tuple[float, float]) -> None:
+    nodes = solution.mesh[0]
+    shown = (view[0] <= nodes) & (nodes <= view[1])
+    if solution.axes[0] == "spot":
+        axes.plot(nodes[shown], solution.at(nodes[shown]))
+        axes.plot(spot, price, "o", color="black", markersize=4)
+    else:
+        axes.plot(nodes[shown], solution.values[shown])
+    axes.set(title="Price today", xlabel=solution.axes[0], ylabel="price")
+
+
+def _draw_boundary(axes: Any, boundary: Boundary | None) -> None:
+    axes.set(title="Exercise boundary", xlabel="time (years)")
+    if boundary is None or np.isnan(boundary.lower).all():
+        axes.text(0.5, 0.5, "no early exercise", ha="center", transform=axes.transAxes)
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.set(ylabel=boundary.axes[0])
+    states = boundary.states
+    columns = [0] if states is None else np.unique(np.linspace(0, 0.7 * len(states), 5).astype(int)).tolist()
+    for colour, column in enumerate(columns):
+        for ends, named in ((boundary.lower, False), (boundary.upper, True)):
+            edge = ends.reshape(len(ends), -1)[:, column]
+            label = f"{boundary.axes[1]} {states[column]:.3g}" if named and states is not None else None
+            axes.plot(
+                boundary.times,
+                np.where((edge > 0) & (edge < np.inf), edge, np.nan),
+                ".-",
+                markersize=3,
+                color=f"C{colour}",
+                label=label,
+            )
+    if states is not None:
+        axes.legend(fontsize="small")
+
+
+def _draw_mesh(axes: Any, solution: Solution, view: tuple[float, float]) -> None:
+    nodes, title = solution.mesh[0], "Mesh of " + " × ".join(map(str, solution.stats.nodes)) + " nodes"
+    if len(solution.mesh) == 1:
+        axes.semilogy((nodes[1:] + nodes[:-1]) / 2, np.diff(nodes), ".", markersize=3)
+        axes.set(title=title, xlabel=solution.axes[0], ylabel="cell size", xlim=view)
+        return
+    every = len(nodes) // MOST_LINES + 1
+    across, top = solution.mesh[1][::every], np.quantile(solution.mesh[1], 0.9)
+    axes.vlines(nodes[::every], across[0], top, linewidth=0.4)
+    axes.hlines(across, *view, linewidth=0.4)
+    thinned = f" (one line in {every})" * (every > 1)
+    axes.set(title=title + thinned, xlabel=solution.axes[0], ylabel=solution.axes[1], xlim=view, ylim=(across[0], top))
+
+
+def draw_smiles(chain: Any, column: str, path: Path) -> Figure:
+    """`column` of a worked chain against strike, with a line for each expiry."""
+    figure = Figure(figsize=(11, 4.5), layout="constrained")
+    good = chain[(chain["status"] == "ok") & (chain["expiry"] > 0)]
+    shades = ScalarMappable(
+        LogNorm(*(good["expiry"].agg(["min", "max"]) * (0.99, 1.01) if len(good) else (0.1, 1.0))), colormaps["viridis"]
+    )
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, right in zip(panels, ("put", "call"), strict=True):
+        for (expiry, _), smile in good[good["right"] == right].sort_values("strike").groupby(["expiry", "spot"]):
+            axes.plot(smile["strike"], smile[column], ".-", markersize=2, linewidth=0.8, color=shades.to_rgba(expiry))
+        axes.set(title=f"{right.capitalize()}s", xlabel="strike")
+    panels[0].set(ylabel=column.replace("_", " "))
+    figure.colorbar(shades, ax=panels, label="expiry (years)")
+    return save(figure, path)

@@ -1,0 +1,99 @@
+"""Which options can share a solve.
+
+Without cash dividends or local volatility, V(S, K) = K V(S / K, 1), so one solve serves every strike. With constant
+parameters and no dividends, the march to the longest expiry also passes through every shorter one.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from adaptive.inputs.checks import SAME_DATE
+from adaptive.inputs.contracts import Contract, Vanilla
+from adaptive.inputs.market import CashDividend, Curve
+from adaptive.inputs.models import LocalVol, Model
+from estimators import Array
+
+BAND = 4.0  # the longest expiry in one march over the shortest; farther apart, they want different meshes
+MOST_EXPIRIES = 32
+MOST_OPTIONS = 20_000  # in one solve, to bound its memory
+
+
+class Job(NamedTuple):
+    """One solve. Row rows[i] is worth units[i] times `contract` at spots[i], with lives[i] years to run if given."""
+
+    rows: NDArray[np.intp]
+    contract: Contract
+    model: Model
+    spots: Array
+    tols: Array
+    units: Array
+    lives: Array | None = None
+
+
+class Limits(NamedTuple):
+    """The expiries below which a model lets options share a solve."""
+
+    strikes: float
+    expiries: float
+
+
+def limits(model: Model) -> Limits:
+    if isinstance(model, LocalVol):
+        return Limits(0.0, 0.0)
+    paid = [dividend for dividend in model.dividends if dividend.time > 0]
+    cash = min((dividend.time for dividend in paid if isinstance(dividend, CashDividend)), default=np.inf)
+    curved = any(isinstance(term, Curve) for term in vars(model).values())
+    first = 0.0 if curved else min((dividend.time for dividend in paid), default=np.inf)
+    return Limits(cash - 2 * SAME_DATE, first - 2 * SAME_DATE)
+
+
+def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, tols: Array) -> list[Job]:
+    known: dict[int, Limits] = {}
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for row, (contract, model) in enumerate(zip(contracts, models, strict=True)):
+        strikes, expiries = known.get(id(model)) or known.setdefault(id(model), limits(model))
+        if not (isinstance(contract, Vanilla) and 0 < contract.expiry < strikes):
+            groups["spots", id(model), contract].append(row)
+        elif contract.expiry < expiries and isinstance(contract.exercise, str):
+            groups["expiries", id(model), contract.right, contract.exercise].append(row)
+        else:
+            groups["strikes", id(model), contract.right, contract.exercise, contract.expiry].append(row)
+
+    jobs = []
+    for (kind, *_), members in groups.items():  # type: ignore[misc]
+        rows, lives = np.array(members), np.array([contracts[row].expiry for row in members])
+        units = np.ones(len(rows)) if kind == "spots" else np.array([contracts[row].strike for row in members])  # type: ignore[union-attr]
+        for band in _bands(lives):
+            longest = contracts[rows[band[-1]]]
+            contract = longest if kind == "spots" else replace(longest, strike=1.0)  # type: ignore[call-arg]
+            chosen, unit = rows[band], units[band]
+            several = lives[band] if lives[band[0]] < lives[band[-1]] else None
+            jobs.append(
+                Job(chosen, contract, models[members[0]], spots[chosen] / unit, tols[chosen] / unit, unit, several)
+            )
+    return jobs
+
+
+def apart(job: Job, position: int) -> Job:
+    """One of a job's options on its own."""
+    one = slice(position, position + 1)
+    contract = job.contract if job.lives is None else replace(job.contract, expiry=float(job.lives[position]))  # type: ignore[call-arg]
+    return Job(job.rows[one], contract, job.model, job.spots[one], job.tols[one], job.units[one])
+
+
+def _bands(lives: Array) -> Iterator[NDArray[np.intp]]:
+    """Positions in `lives`, by rising life, in runs that suit one march."""
+    order = np.argsort(lives, kind="stable")
+    ordered = lives[order]
+    distinct = np.concatenate(((0,), np.cumsum(ordered[1:] > ordered[:-1])))
+    start = 0
+    while start < len(order):
+        by_ratio = ordered.searchsorted(BAND * ordered[start], "right")
+        stop = min(int(by_ratio), int(distinct.searchsorted(distinct[start] + MOST_EXPIRIES)), start + MOST_OPTIONS)
+        yield order[start:stop]
+        start = stop
