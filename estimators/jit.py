@@ -1,4 +1,7 @@
-"""How every kernel in the project is compiled."""
+"""How every kernel in the project is compiled: on first use, and cached on disk if any cache folder is writable.
+
+The cache sees only the file that defines a kernel, so each kernel lives in one file with those it calls.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -7,16 +10,29 @@ from numba import njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# No "nnan" or "ninf": kernels must let a NaN through so that it is caught. numpy's error model lets divisions vectorise.
-OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+# Not "nnan" or "ninf": a NaN must get through, to be caught. numpy's error model lets divisions vectorise.
+# Not "reassoc" either, except in sums: it lengthens the chains of dependent operations in recurrences.
+FLAGS = {"contract", "nsz"}
+
+
+def _compiled(function: Function, nogil: bool, flags: set[str]) -> Function:
+    options: dict[str, Any] = {"nogil": nogil, "fastmath": flags, "error_model": "numpy"}
+    try:
+        return cast(Function, njit(cache=True, **options)(function))
+    except RuntimeError:
+        return cast(Function, njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and cache on disk if any cache folder is writable.
+    """A kernel that keeps the GIL, since handing that to another thread takes longer than the kernel does."""
+    return _compiled(function, False, FLAGS)
 
-    The cache sees only the file that defines a kernel, so each kernel lives in one file with those it calls.
-    """
-    try:
-        return cast(Function, njit(cache=True, **OPTIONS)(function))
-    except RuntimeError:
-        return cast(Function, njit(**OPTIONS)(function))
+
+def long_kernel(function: Function) -> Function:
+    """A kernel that lets other threads run meanwhile."""
+    return _compiled(function, True, FLAGS)
+
+
+def sum_kernel(function: Function) -> Function:
+    """A kernel whose sums may be reordered, so that they vectorise."""
+    return _compiled(function, False, FLAGS | {"reassoc"})

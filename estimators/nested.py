@@ -1,11 +1,9 @@
 """Extrapolation across three resolutions of a second-order method, and the error that remains."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
-
 import numpy as np
 
 from estimators import Array
+from estimators.jit import kernel
 
 # With resolutions about 1.6 apart, this many times the change in the extrapolated value covers its error for
 # any order of convergence from 1 up.
@@ -14,23 +12,26 @@ CHANGE_WEIGHT = 1.7
 CORRECTION_WEIGHT = 0.08
 
 
-class Extrapolation(NamedTuple):
-    value: Array
-    change: Array  # from the value extrapolated from the two coarser resolutions
-    correction: Array  # from the finest value
+@kernel
+def extrapolate(
+    values: Array, resolutions: tuple[int, int, int], correction_weight: float = CORRECTION_WEIGHT
+) -> Array:
+    """Remove the h² term from values[quantity, resolution, neighbour, point], with h ∝ 1 / resolution.
 
-
-def extrapolate(values: Sequence[Array], resolutions: Sequence[int]) -> Extrapolation:
-    """Remove the h² term from `values` at three rising resolutions, each proportional to 1 / h."""
-    (coarse, middle, fine), (a, b, c) = values, resolutions
-    earlier, correction = (
-        middle + (middle - coarse) * (a * a / (b * b - a * a)),
-        (fine - middle) * (b * b / (c * c - b * b)),
-    )
-    value = fine + correction
-    return Extrapolation(value, np.abs(value - earlier), np.abs(correction))
-
-
-def remaining_error(change: Array | float, correction: Array | float, second_order: bool = True) -> Any:
-    """The error of an extrapolated value. If the method may not be second order, the correction is not trusted."""
-    return CHANGE_WEIGHT * change + (CORRECTION_WEIGHT if second_order else 1.0) * correction
+    Returns, for each quantity and point, the extrapolated value at neighbour 0, then two parts that add up to its error:
+    one that falls faster than h², and one that falls like it. Each is the largest over the neighbours, since at one
+    place an estimate can pass through zero. A method that may not be second order needs a `correction_weight` of 1.
+    """
+    a, b, c = resolutions
+    quantities, _, neighbours, points = values.shape
+    found = np.zeros((3, quantities, points))
+    for q in range(quantities):
+        for n in range(neighbours - 1, -1, -1):
+            for p in range(points):
+                coarse, middle, fine = values[q, 0, n, p], values[q, 1, n, p], values[q, 2, n, p]
+                earlier = middle + (middle - coarse) * a * a / (b * b - a * a)
+                correction = (fine - middle) * b * b / (c * c - b * b)
+                found[0, q, p] = fine + correction
+                found[1, q, p] = np.maximum(found[1, q, p], CHANGE_WEIGHT * abs(fine + correction - earlier))
+                found[2, q, p] = np.maximum(found[2, q, p], correction_weight * abs(correction))
+    return found

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.march import Estimate, March
-from adaptive.solvers.sparse import Stalled
+from adaptive.engine.march import March
+from adaptive.solvers.base import Stalled
 from estimators import Array
 
 SAFETY = 0.9
@@ -57,13 +57,14 @@ def adapt(
             saved = march.save()
             try:
                 estimate = march.step(march.age + size if to_go > 1 else stretch.length, INNER * eps * size)
-                error = norm(march, _controlled(estimate))
+                error = norm(march, estimate.errors)
             except Stalled:
                 error = math.inf
             factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
             if error <= eps:
                 ages.append(march.age)
-                history.append(_record(march, estimate, error))
+                history.append(Step(march.time, march.last_step, error, *estimate[1:]))
+                march.work.local_steps += estimate.local_steps
                 size *= min(factor, march.method.growth)
                 continue
             # A NaN estimate lands here too.
@@ -77,13 +78,3 @@ def adapt(
                 march.measure_slope(INNER * eps)
         all_ages.append(np.array(ages))
     return all_ages, history
-
-
-def _controlled(estimate: Estimate) -> Array:
-    return estimate.errors if estimate.left_out is None else np.where(estimate.left_out, 0.0, estimate.errors)
-
-
-def _record(march: March, estimate: Estimate, error: float) -> Step:
-    march.work.local_steps += estimate.local_steps
-    in_band = 0.0 if estimate.left_out is None else float(estimate.errors[estimate.left_out].max(initial=0.0))
-    return Step(march.time, march.last_step, error, in_band, estimate.local_steps, estimate.local_error)

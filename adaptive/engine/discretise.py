@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from adaptive.engine.problem import End, Layer, Mesh, Problem
-from adaptive.solvers.operator import Coupling, Operator, centred, stencil
+from adaptive.engine.problem import End, Layer, Mesh, Problem, Times
+from adaptive.solvers.operator import Coupling, Operator, centred, stencil, stencil_across
 from estimators import Array
 
 MIRRORED = (End.REFLECTING, End.TRANSPARENT)  # a transparent end is a reflecting one plus a flux
@@ -12,28 +12,28 @@ LINEAR = (False, False)
 
 def free_columns(x: Array, layer: Layer) -> tuple[int, int]:
     """The start and stop of the columns strictly between a layer's walls."""
-    if layer.low < x[0] and x[-1] < layer.high:
-        return 0, len(x)
     return int(x.searchsorted(layer.low, "right")), int(x.searchsorted(layer.high, "left"))
 
 
-def discretise(problem: Problem, mesh: Mesh, stretch: int, times: Array) -> list[Operator]:
+def discretise(problem: Problem, mesh: Mesh, stretch: int, times: Times) -> list[Operator]:
     """A for each layer."""
     x, (low, high) = mesh[0], problem.axes[0].ends
     reflect = (low in MIRRORED, high in MIRRORED)
     diffusion, drift, discount, second = problem.coefficients(mesh, stretch, times)
     if second is None:
-        whole = Operator(stencil(x, diffusion, drift, discount, True, reflect), 0, len(x))
+        whole = Operator(stencil(x, diffusion, drift, discount, reflect), 0, len(x))
     else:
         # Upwinding line by line would be first order wherever s(y) nears 0, though u is smooth there.
-        along = stencil(x, second.typical_scale * diffusion, drift, discount, True, reflect)
+        along = stencil(x, second.typical_scale * diffusion, drift, discount, reflect)
         coupling = Coupling(
             excess=second.scale - second.typical_scale,
-            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, False, LINEAR)[0],
-            across=stencil(mesh[1], second.diffusion[None], second.drift, 0.0, False, LINEAR)[0],
+            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, LINEAR)[0],
+            across=stencil_across(mesh[1], second.diffusion, second.drift),
             cross_x=centred(x, second.cross_x),
             cross_y=centred(mesh[1], second.cross_y),
         )
         whole = Operator(along, 0, len(x), coupling)
-    spans = [free_columns(x, layer) for layer in problem.layers]
-    return [whole if span == (0, len(x)) else whole.between(*span) for span in spans]
+    return [
+        whole if layer.low < x[0] and x[-1] < layer.high else whole.between(*free_columns(x, layer))
+        for layer in problem.layers
+    ]

@@ -65,7 +65,7 @@ def trace(march: March, all_ages: Iterable[Array], tolerance: float) -> list[Con
         march.enter(stretch)
         for n in range(len(ages)):
             march.advance(ages[n : n + 1], tolerance)
-            state, floor = march.states[0], march.floor(0)
+            state, floor = march.states[0], march.obstacles[0].at(march.age)
             touching = (state[MULTIPLIER] > NOISE) & (floor != 0)
             # A wall next to contact is part of it.
             operator = march.operators[0]

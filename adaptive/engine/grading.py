@@ -1,6 +1,12 @@
-"""A graded mesh as a smooth map, which can be sampled at any resolution."""
+"""A graded mesh as a smooth map, which can be sampled at any resolution.
+
+Cell sizes in a chart's coordinate z are proportional to the linear interpolant of `sizes` at `knots`, and constant
+beyond them. The map from z to the number of cells before it is then explicit, and so is its inverse.
+"""
 
 import math
+from bisect import bisect
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,28 +18,26 @@ from estimators import Array
 from estimators.jit import kernel
 
 CROWDED = 0.45  # a hint closer than this many cells to another pin is left between nodes
+SAME = 1e-9  # cells
+SMOOTHING = 2  # passes
 
 
 class Grading(NamedTuple):
-    """Cells whose size in z is proportional to the linear interpolant of `sizes` at `knots`.
+    """At level m there are m * counts[i] cells between pins i and i + 1.
 
-    At level m there are m * counts[i] cells between pins i and i + 1, so every level has nodes on the pins,
-    and errors at different levels differ only by a power of m.
+    So every level has nodes on the pins, and errors at different levels differ only by a power of m.
     """
 
     chart: Chart
     knots: Array
     sizes: Array
     pins: Array  # in x
+    positions: Array  # the cells up to each pin
     counts: NDArray[np.intp]
-    sources: tuple[int, ...] = ()  # each pin's index in the axis's marks + hints, or -1
-
-    @property
-    def cells(self) -> int:
-        return sum(self.counts.tolist())
+    sources: tuple[int, ...]  # each pin's index in the axis's marks + hints, or -1
 
     def nodes(self, level: int) -> Array:
-        nodes = self.chart.to_x(_place(self.knots, self.sizes, self.chart.to_z(self.pins), self.counts, level))
+        nodes = self.chart.to_x(_place(self.knots, self.sizes, self.positions, self.counts, level))
         _pin(nodes, self.pins, self.counts, level)
         return nodes
 
@@ -43,27 +47,29 @@ class Grading(NamedTuple):
         pins = np.array(
             [wanted[s] if 0 <= s < len(wanted) else p for s, p in zip(self.sources, self.pins, strict=True)]
         )
-        return self._replace(pins=pins)
+        if (pins == self.pins).all():
+            return self
+        return self._replace(pins=pins, positions=cells_up_to(self.knots, self.sizes, self.chart.to_z(pins)))
 
 
 def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
     """Cells of about `sizes` at level 1, adjusted to put nodes on the axis's marks and hints."""
     wanted, chart = axis.marks + axis.hints, axis.chart
-    start, end, *positions = cells_up_to(
-        knots, sizes, np.array((axis.low, axis.high, *map(chart.to_z, wanted)))
-    ).tolist()
-    pins = {start: (chart.to_x(axis.low), -1), end: (chart.to_x(axis.high), -1)}
+    places = np.array((axis.low, axis.high, *map(chart.to_z, wanted)))
+    start, end, *positions = cells_up_to(knots, sizes, places).tolist()
+    order, pins, sources = [start, end], [chart.to_x(axis.low), chart.to_x(axis.high)], [-1, -1]
     for source, position in enumerate(positions):
-        nearest = min(pins, key=lambda pin: abs(pin - position))
-        distance, required = abs(nearest - position), source < len(axis.marks)
-        if distance < 1e-9 and pins[nearest][1] < 0:
-            pins[nearest] = (wanted[source], source)
-        elif start < position < end and distance > (1e-9 if required else CROWDED):
-            pins[position] = (wanted[source], source)
-    order = sorted(pins)
-    counts = [max(1, int(b - a + 0.6)) for a, b in zip(order, order[1:], strict=False)]
-    values, sources = [pins[position][0] for position in order], tuple([pins[position][1] for position in order])
-    return Grading(chart, knots, sizes, np.array(values), np.array(counts), sources)
+        after = min(max(bisect(order, position), 1), len(order) - 1)
+        nearest = after if order[after] - position < position - order[after - 1] else after - 1
+        distance = abs(order[nearest] - position)
+        if distance < SAME and sources[nearest] < 0:
+            pins[nearest], sources[nearest] = wanted[source], source
+        elif start < position < end and distance > (SAME if source < len(axis.marks) else CROWDED):
+            order.insert(after, position)
+            pins.insert(after, wanted[source])
+            sources.insert(after, source)
+    counts = [int(b - a + 0.6) or 1 for a, b in pairwise(order)]
+    return Grading(chart, knots, sizes, np.array(pins), np.array(order), np.array(counts), tuple(sources))
 
 
 @kernel
@@ -74,8 +80,8 @@ def _cells_within(size: float, slope: float, distance: float) -> float:
 
 @kernel
 def cells_up_to(knots: Array, sizes: Array, places: Array) -> Array:
-    """∫ dz / size from the first knot to each of `places`. Beyond the knots the size is constant."""
-    found = np.zeros(len(places))
+    """∫ dz / size from the first knot to each of `places`."""
+    found = np.empty(len(places))
     for p, z in enumerate(places):
         found[p] = min(z - knots[0], 0.0) / sizes[0] + max(z - knots[-1], 0.0) / sizes[-1]
         for i in range(len(knots) - 1):
@@ -86,17 +92,17 @@ def cells_up_to(knots: Array, sizes: Array, places: Array) -> Array:
 
 
 @kernel
-def _place(knots: Array, sizes: Array, pins: Array, counts: NDArray[np.intp], level: int) -> Array:
-    """Invert `cells_up_to` at evenly spaced values between each pair of pins."""
-    at_pins = cells_up_to(knots, sizes, pins)
-    nodes = np.zeros(level * counts.sum() + 1)
-    node, i, before = 0, 0, 0.0
-    slope = (sizes[1] - sizes[0]) / (knots[1] - knots[0])
-    within = _cells_within(sizes[0], slope, knots[1] - knots[0])
+def _place(knots: Array, sizes: Array, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
+    """Invert `cells_up_to` at evenly spaced values between each pair of positions. The last node is left to the caller."""
+    total = 1
+    for count in counts:
+        total += level * count
+    nodes = np.zeros(total)
+    node, i, before, slope, within = 0, -1, 0.0, 0.0, 0.0
     for p in range(len(counts)):
         for n in range(level * counts[p]):
-            cells = at_pins[p] + (at_pins[p + 1] - at_pins[p]) * n / (level * counts[p])
-            while cells > before + within and i < len(knots) - 2:
+            cells = positions[p] + (positions[p + 1] - positions[p]) * n / (level * counts[p])
+            while i < 0 or (cells > before + within and i < len(knots) - 2):
                 i, before = i + 1, before + within
                 slope = (sizes[i + 1] - sizes[i]) / (knots[i + 1] - knots[i])
                 within = _cells_within(sizes[i], slope, knots[i + 1] - knots[i])
@@ -128,12 +134,59 @@ def limit_growth(knots: Array, sizes: Array, growth: float) -> None:
 
 
 @kernel
-def smoothed(values: Array, passes: int) -> Array:
+def smoothed(values: Array) -> Array:
     """A few passes of the (1, 2, 1) filter, reflected at the ends."""
     result = values.copy()
-    for _ in range(passes):
+    for _ in range(SMOOTHING):
         left = result[0]
         for i in range(len(result)):
             right = result[min(i + 1, len(result) - 1)]
             left, result[i] = result[i], (left + 2 * result[i] + right) / 4
     return result
+
+
+@kernel
+def shaped(
+    knots: Array, cells: Array, errors: Array, kept: float, negligible: float, growth: float
+) -> tuple[Array, float]:
+    """Sizes that add up to one cell and minimise the sum of second-order `errors` made with `cells`; and that sum.
+
+    A share `kept` of the density stays as it was.
+    """
+    sizes, total = np.empty(len(knots)), negligible ** (1 / 3)
+    for i in range(len(knots)):
+        sizes[i] = errors[i] ** (1 / 3)
+        total += sizes[i]
+    density = smoothed(sizes)
+    for i in range(len(knots)):
+        sizes[i] = 2 * cells[i] * (1 + kept) / (density[i] / total + kept / len(knots))
+    limit_growth(knots, sizes, growth)
+    count, error = cells_up_to(knots, sizes, knots[-1:])[0], 0.0
+    for i in range(len(knots)):
+        sizes[i] *= count
+        error += errors[i] * (sizes[i] / cells[i]) ** 2
+    return sizes, error
+
+
+@kernel
+def step_sizes(start: float, ages: Array) -> tuple[Array, Array]:
+    """Knots and sizes, in the square root of start + age, that follow the steps to `ages` smoothly."""
+    knots, sizes = np.empty(len(ages) + 2), np.empty(len(ages) + 2)
+    root = knots[0] = math.sqrt(start)
+    for n, age in enumerate(ages):
+        sizes[n + 1] = math.sqrt(start + age) - root
+        knots[n + 1], root = root + sizes[n + 1] / 2, root + sizes[n + 1]
+    knots[-1], sizes[0], sizes[-1] = root, sizes[1], sizes[-2]
+    return knots, smoothed(sizes)
+
+
+@kernel
+def place_steps(knots: Array, sizes: Array, steps: int, length: float) -> Array:
+    """The ages at the ends of `steps` steps graded by `step_sizes`, the last being `length`."""
+    positions, counts = np.zeros(2), np.empty(1, np.intp)
+    positions[1], counts[0] = cells_up_to(knots, sizes, knots[-1:])[0], steps
+    roots, ages = _place(knots, sizes, positions, counts, len(counts)), np.empty(steps)
+    for n in range(1, steps):
+        ages[n - 1] = length * (roots[n] ** 2 - knots[0] ** 2) / (knots[-1] ** 2 - knots[0] ** 2)
+    ages[-1] = length
+    return ages

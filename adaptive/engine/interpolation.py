@@ -8,6 +8,7 @@ from estimators.jit import kernel
 
 # Six points make the interpolation error in u_xx fourth order, so that it does not disturb extrapolation.
 POINTS = 6
+DEPTH = 2  # cells; the discrete free boundary is not this far from the true one
 
 
 @kernel
@@ -48,7 +49,10 @@ def _polynomial(
 
 @kernel
 def sample(nodes: Array, state: Array, floors: Array, line: int, first: int, last: int, points: Array) -> Array:
-    """Rows u, u_x, u_xx, u_τ and "is on the obstacle" (1 or 0) at `points`, from nodes first..last of one line."""
+    """Rows u, u_x, u_xx, u_τ and contact at `points`, from nodes first..last of one line.
+
+    Contact is 0 off the obstacle, 1 on it, and 2 on it and at least DEPTH cells from the free boundary.
+    """
     u, multiplier, u_tau = state[VALUE, line], state[MULTIPLIER, line], state[SLOPE, line]
     floor = floors[min(line, len(floors) - 1)]
     found = np.zeros((5, len(points)))
@@ -76,6 +80,11 @@ def sample(nodes: Array, state: Array, floors: Array, line: int, first: int, las
             rising = found[1, p] - slope if left else slope - found[1, p]
             if touching or rising < 0 or found[0, p] < value:
                 found[0, p], found[1, p], found[2, p], found[4, p] = value, slope, 0.0, 1.0
+                reach = range(max(cell - DEPTH, first + 1), min(cell + DEPTH + 2, last))
+                deep = touching
+                for i in reach:
+                    deep = deep and multiplier[i] > 0
+                found[4, p] += deep
                 found[3, p] = u_tau[cell if left else cell + 1]
     return found
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.engine.splitting import Splitting
+from adaptive.solvers.base import Obstacle
 from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE
 from adaptive.solvers.lines import Lines
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import Direct
+from adaptive.solvers.splitting import Splitting
 from estimators import Array
 from estimators.space import straddles
 from estimators.time import step_error
@@ -25,7 +26,7 @@ def band(before: Array, after: Array) -> NDArray[np.bool_]:
 
 
 def box(near: NDArray[np.bool_]) -> slice:
-    """The columns around a band. The first and last are its sides, unless they are ends of the mesh."""
+    """The columns around a band. The first and last are its sides, whose values are interpolated in time."""
     columns = np.flatnonzero(near.any(axis=0))
     return slice(max(columns[0] - 1, 0), min(columns[-1] + 2, near.shape[1]))
 
@@ -37,19 +38,19 @@ def automatic_cap(band_error: float, eps: float, share: float) -> int:
 
 def redo(
     operator: Operator,
+    obstacle: Obstacle,
     state: Array,
     old_multiplier: Array,
-    floors: tuple[Array, Array],
     columns: slice,
-    step: float,
+    ages: tuple[float, float],
     eps: float,
     cap: int,
 ) -> tuple[int, float]:
-    """Redo the step just taken on `columns`, in place. Returns the sub-steps taken and their estimated error."""
-    local = operator.columns(columns.start, columns.stop)
-    start, end = state[PREVIOUS][:, columns], state[VALUE][:, columns]
-    first_floor, last_floor = (floor[:, columns] for floor in floors)
-    solver = Splitting(Lines(start) if operator.coupling is None else Direct())
+    """Redo the step just taken between `ages` on `columns`, in place. Returns the sub-steps and their estimated error."""
+    local, step = operator.columns(columns.start, columns.stop), ages[1] - ages[0]
+    obstacle = obstacle._replace(shape=obstacle.shape[:, columns].copy())
+    start, end = state[PREVIOUS, :, columns].copy(), state[VALUE, :, columns]
+    solver = Splitting(Lines() if operator.coupling is None else Direct())
 
     def backward_euler(count: int) -> tuple[Array, Array, Array]:
         u, multiplier = start.copy(), old_multiplier[:, columns].copy()
@@ -57,17 +58,16 @@ def redo(
             rhs, part = u.copy(), n / count
             rhs[:, [0, -1]] = ((1 - part) * start + part * end)[:, [0, -1]]
             multiplier[:, [0, -1]] = 0.0
-            solver.solve(local, step / count, rhs, (1 - part) * first_floor + part * last_floor, u, multiplier, 0.0)
+            solver.solve(local, step / count, rhs, obstacle.at(ages[0] + part * step), u, multiplier, 0.0)
         return u, multiplier, (u - rhs) * count / step
 
     u, multiplier, slope = backward_euler(1)
     # Forward Euler, lifted onto the obstacle as the implicit step is.
-    forward_slope = np.maximum(local.apply(start), (last_floor - start) / step)
+    forward_slope = np.maximum(local.apply(start), (obstacle.at(ages[1]) - start) / step)
     error = float(step_error(u, start, start, forward_slope, step, 0.0)[:, 1:-1].max())
     count = min(cap, max(1, math.ceil(error / (SAFETY * eps))))
     if count > 1:
         u, multiplier, slope = backward_euler(count)
-    inside = slice(columns.start + 1, columns.stop - 1)
     for row, values in ((VALUE, u), (MULTIPLIER, multiplier), (SLOPE, slope)):
-        state[row][:, inside] = values[:, 1:-1]
+        state[row, :, columns.start + 1 : columns.stop - 1] = values[:, 1:-1]
     return count, error / count

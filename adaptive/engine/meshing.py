@@ -4,22 +4,41 @@ import math
 
 import numpy as np
 
-from adaptive.engine.grading import Grading, cells_up_to, grade, limit_growth, smoothed
+from adaptive.engine.grading import Grading, grade, limit_growth, shaped, smoothed
 from adaptive.engine.pilot import AXES, Pilot
 from estimators import Array
+from estimators.jit import kernel
 from estimators.space import restrict
 
-SMOOTHING = 2
-GROWTH = 0.2  # the most that neighbouring cells differ by, for `even_error`
-SHAPE_GROWTH = 14.0  # the same for `least_error`, times the number of cells, so that it holds at every level
+GROWTH = 0.2  # the most that neighbouring cells differ by, in `even_error`
+FEWEST_EVEN = 8  # cells on an axis, in `even_error`
+# The rest are for `least_error`.
+SHAPE_GROWTH = 14.0  # the same as GROWTH, times the number of cells, so that it holds at every level
 PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
+FEWEST = (12, 4)  # cells at level 1 on each axis, and never fewer than this share of the pilot's:
+FEWEST_SHARE = (0.3, 0.15)
+MOST = (400, 40)
 
 
-def _cell_sizes(z: Array) -> Array:
-    """The pilot's cell size at every other node."""
-    cells = z[1:] - z[:-1]
-    return (np.concatenate((cells[:1], cells[1::2])) + np.concatenate((cells[::2], cells[-1:]))) / 2
+@kernel
+def _coarse_view(z: Array) -> tuple[Array, Array]:
+    """Every other node of the pilot, and its cell size there."""
+    knots, cells = np.empty((len(z) + 1) // 2), np.empty((len(z) + 1) // 2)
+    for i in range(len(knots)):
+        below, above = max(2 * i - 1, 0), min(2 * i + 1, len(z) - 1)
+        knots[i], cells[i] = z[2 * i], (z[above] - z[below]) / (above - below)
+    return knots, cells
+
+
+@kernel
+def _add_felt(felt: Array, errors: Array, weights: Array, duration: float, along_x: bool) -> None:
+    """Add up errors, which skip every other node along one axis, across the other."""
+    for j in range(errors.shape[0]):
+        for i in range(errors.shape[1]):
+            felt[i if along_x else j] += (
+                2 * duration * errors[j, i] * (weights[j, 2 * i] if along_x else weights[2 * j, i])
+            )
 
 
 def even_error(pilot: Pilot, eps: float) -> tuple[Grading, ...]:
@@ -31,16 +50,16 @@ def even_error(pilot: Pilot, eps: float) -> tuple[Grading, ...]:
             worst[i] = np.maximum(worst[i], (errors / restrict(scale, AXES[i])).max(axis=i))
     gradings = []
     for axis, z, errors in zip(pilot.problem.axes, pilot.influence.z, worst, strict=True):
-        knots, cells = z[::2].copy(), _cell_sizes(z)
-        sizes = cells * np.sqrt(eps / (0.01 * eps + smoothed(errors, SMOOTHING)))
-        sizes = np.minimum(sizes, (axis.high - axis.low) / 8)
+        knots, cells = _coarse_view(z)
+        sizes = cells * np.sqrt(eps / (0.01 * eps + smoothed(errors)))
+        sizes = np.minimum(sizes, (axis.high - axis.low) / FEWEST_EVEN)
         limit_growth(knots, sizes, GROWTH)
         gradings.append(grade(axis, knots, sizes))
     return tuple(gradings)
 
 
-def least_error(pilot: Pilot, target: float, fewest: tuple[int, ...], most: tuple[int, ...]) -> tuple[Grading, ...]:
-    """The smallest mesh whose error at the probes is about `target` on each axis, within limits on its cells.
+def least_error(pilot: Pilot, targets: list[float]) -> tuple[Grading, ...]:
+    """The smallest mesh whose error at the probes is about `targets`, one for each axis.
 
     With errors η h² per unit length, weighted by their influence, the best h is proportional to η^(-1/3).
     """
@@ -48,24 +67,11 @@ def least_error(pilot: Pilot, target: float, fewest: tuple[int, ...], most: tupl
     for look in pilot.looks(repair=False):
         weights = pilot.influence.at(look.time)
         for i, errors in enumerate(look.errors):
-            felt[i] += 2 * look.duration * (errors * restrict(weights, AXES[i])).sum(axis=i)
+            _add_felt(felt[i], errors, weights, look.duration, i == 0)
     gradings = []
-    for axis, z, errors, low, high in zip(pilot.problem.axes, pilot.influence.z, felt, fewest, most, strict=False):
-        knots, cells = z[::2].copy(), _cell_sizes(z)
-        wanted = smoothed(np.cbrt(errors), SMOOTHING)
-        share = wanted / (wanted.sum() + NEGLIGIBLE ** (1 / 3)) + PILOT_SHARE / len(knots)
-        sizes = cells / share * (2 * share.sum())  # one cell in all
-        limit_growth(knots, sizes, SHAPE_GROWTH)
-        sizes *= cells_up_to(knots, sizes, knots[-1:])[0]
-        count = math.sqrt(float(errors @ (sizes / cells) ** 2) / target)
-        gradings.append(
-            grade(
-                axis,
-                knots,
-                sizes / min(max(count, low * len(z) / TYPICAL_PILOT if len(z) > TYPICAL_PILOT else low), high),
-            )
-        )
+    for i, (axis, z, errors) in enumerate(zip(pilot.problem.axes, pilot.influence.z, felt, strict=True)):
+        knots, cells = _coarse_view(z)
+        sizes, error = shaped(knots, cells, errors, PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
+        count = max(min(math.sqrt(error / targets[i]), MOST[i]), FEWEST[i], FEWEST_SHARE[i] * len(z))
+        gradings.append(grade(axis, knots, sizes / count))
     return tuple(gradings)
-
-
-TYPICAL_PILOT = 40

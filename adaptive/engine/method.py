@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+from adaptive.solvers.base import Solver
 from adaptive.solvers.lines import Lines
 from adaptive.solvers.sparse import Direct, GmresAmg, GmresIlu, SparseSolver
+from adaptive.solvers.splitting import Splitting
 from estimators import Array
 
 SPARSE_SOLVERS: dict[str, type[SparseSolver]] = {"gmres-ilu": GmresIlu, "gmres-amg": GmresAmg, "direct": Direct}
 LINEAR_SOLVERS = ("lines", *SPARSE_SOLVERS)
+# Nominal seconds for one pass through Python, and for one node in one iteration, as measured on one core.
+COSTS = {"lines": (3e-5, 7e-9), "gmres-ilu": (1e-3, 2e-7), "gmres-amg": (2e-3, 8e-7), "direct": (1e-3, 3e-6)}
+CARRY_COST = 8e-8
 
 
 class Policy(Enum):
@@ -27,8 +32,9 @@ class Method:
     growth: float = 1.9  # of one step over the last; BDF2 is stable below 1 + √2
     local_cap: int | None = 10  # sub-steps in one step; None chooses it afresh for each step
 
-    def solver(self, weights: Array) -> Lines | SparseSolver:
-        return Lines(weights) if self.linear_solver == "lines" else SPARSE_SOLVERS[self.linear_solver]()
+    def solver(self, weights: Array | None) -> Solver:
+        linear = Lines(weights) if self.linear_solver == "lines" else SPARSE_SOLVERS[self.linear_solver]()
+        return Splitting(linear) if self.splitting else linear
 
 
 class OutOfWork(Exception):

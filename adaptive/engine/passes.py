@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.control import Step, adapt, largest
-from adaptive.engine.grading import Grading
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.meshing import even_error, least_error
@@ -17,10 +16,27 @@ from adaptive.engine.problem import Mesh, Problem
 from estimators import Array
 
 LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
-FEWEST_CELLS = (12, 4)  # at level 1, for each axis
-MOST_CELLS = (400, 40)
+TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
+# Those steps only have to reveal their shape and the error that they leave, so they are few: the first is this share of
+# a stretch, and the error allowed in each is this share of u_τ.
+TRIAL_STEP, TRIAL_ERROR = 0.06, 0.25
 FEWEST_STEPS = 4  # at level 1, from an event to the reading
-TRIAL_STEPS = 5  # about how many steps the adaptive march of `to_price_error` takes to learn their shape
+SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
+
+
+class Budget(NamedTuple):
+    """The errors to allow at level 1, for a tolerance ε in u: `space` ε^0.85 on each axis and `time` ε^0.85.
+
+    They are fitted on random American options, so that the first three levels usually suffice at the least cost.
+    """
+
+    space: tuple[float, ...]
+    time: float
+    tightest: float  # below this ε, the first levels are kept cheap, to learn whether the rest are affordable
+
+
+BUDGETS = {1: Budget((12.0,), 22.0, 1e-8), 2: Budget((14.0, 12.0), 16.0, 1e-6)}  # by the number of axes
+LOOSEST = 1e-2
 
 
 class Passes(NamedTuple):
@@ -42,47 +58,35 @@ def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> 
     mesh = tuple(grading.nodes(1) for grading in gradings)
     march = March(problem, mesh, method, work, even_weights(mesh), eps)
     ages, history = adapt(march, eps, largest, eps, LONGEST_STEP)
-    schedules = tuple(
+    schedules = [
         Schedule.through(stretch, taken, len(taken)) for stretch, taken in zip(problem.stretches, ages, strict=True)
-    )
-    return Passes(Plan(gradings, schedules, problem.settings, problem.shape, eps), history, march, ages)
+    ]
+    return Passes(Plan(gradings, tuple(schedules), problem.settings, problem.shape, eps), history, march, ages)
 
 
-def to_price_error(
-    problem: Problem, target: float, method: Method, work: Work, start: tuple[Grading, ...] = ()
-) -> Passes:
-    """The same passes with errors weighted by their influence, aiming at `target` from each axis and from time."""
-    pilot = Pilot(problem, method, work, start)
-    gradings = least_error(pilot, target * K["x"], FEWEST_CELLS, MOST_CELLS)
-    mesh = tuple([grading.nodes(1 if len(gradings) == 1 else 2) for grading in gradings])
-    influence, span = Influence(problem, mesh), problem.dates[0]
-    march = March(problem, mesh, method, work, influence.at(span / 2), target / span)
+def to_price_error(problem: Problem, tolerance: float, method: Method, work: Work) -> Passes:
+    """The same passes with errors weighted by their influence at the probes, for a `tolerance` on u there."""
+    budget, span = BUDGETS[len(problem.axes)], problem.dates[0]
+    allowed = min(max(tolerance, budget.tightest), LOOSEST) ** 0.85
+    pilot = Pilot(problem, method, work)
+    allowed /= pilot.influence.dilution
+    gradings = least_error(pilot, [share * allowed for share in budget.space])
+    mesh = tuple([grading.nodes(TRIAL_LEVEL) for grading in gradings])
+    weights = Influence(problem, mesh).at(span / 2)
+    march = March(problem, mesh, method, work, weights, budget.time * allowed / TRIAL_LEVEL**2 / span)
 
     def felt(march: March, errors: Array) -> float:
         # Errors made soon after an event are short waves, which die out long before the reading.
         stretch = problem.stretches[march.stretch]
-        survives = ((stretch.age + march.age) / stretch.horizon) ** K["p"]
-        return survives * float(np.vdot(errors, influence.at(march.time + march.last_step / 2)))
+        return ((stretch.age + march.age) / stretch.horizon) ** SURVIVAL * float(np.vdot(errors, weights))
 
-    eps = target * K["t"] / span
-    trial = max(eps, pilot.activity / TRIAL_STEPS**2)
-    ages, history = adapt(march, trial, felt, 1 / TRIAL_STEPS**2)
-    # Second order: the count that meets the target follows from the error that the trial steps left.
-    left = sum([step.size * step.estimate for step in history]) / span
-    scale = max(math.sqrt(left / eps), 0.0)
-    schedules = [
-        Schedule.through(
-            stretch,
-            taken,
-            max(
-                round(scale * len(taken)),
-                math.ceil(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon) - 0.5),
-                1,
-            ),
-        )
-        for stretch, taken in zip(problem.stretches, ages, strict=True)
-    ]
-    return Passes(Plan(gradings, tuple(schedules), problem.settings, problem.shape, target), history, march, ages)
-
-
-K = {"x": 1.0, "t": 1.0, "p": 0.75}
+    eps = budget.time * allowed / span
+    ages, history = adapt(march, max(eps, TRIAL_ERROR * pilot.activity), felt, TRIAL_STEP)
+    # The method is second order, so the error that the trial steps left says how many would meet the budget.
+    scale = math.sqrt(sum([step.size * step.estimate for step in history]) / span / eps)
+    schedules = []
+    for stretch, taken in zip(problem.stretches, ages, strict=True):
+        fewest = max(round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)), 1)
+        schedules.append(Schedule.through(stretch, taken, max(round(scale * len(taken)), fewest)))
+    plan = Plan(gradings, tuple(schedules), problem.settings, problem.shape, budget.space[0] * allowed)
+    return Passes(plan, history, march, ages)

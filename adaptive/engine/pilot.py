@@ -8,39 +8,52 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.discretise import discretise
-from adaptive.engine.grading import Grading, grade, limit_growth
+from adaptive.engine.grading import Grading, grade
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.method import Method, Policy, Work
 from adaptive.engine.problem import Axis, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
+from adaptive.solvers.operator import Operator
 from estimators import Array
+from estimators.jit import kernel
 from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles, truncation_error
 
 CELLS_PER_FOLD = 3.5  # at level 1, for each factor e in the distance from a feature
 FEWEST_CELLS = 4
 # The ages of the steps between one look at the solution and the next, as fractions of a stretch.
-STEPS = (np.arange(1.0, 10.0) / 9).reshape(3, 3) ** 2
+STEPS = (np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2
 INNER_TOLERANCE = 1e-5
 CARRY_INTERVAL = 0.05  # of a stretch; a typical step, over which to measure the error of transport
 AXES = (-1, -2)  # where x and y are in an array of values
 
 
+@kernel
+def _cones(foci: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Knots and sizes for min(width + distance) over rows (place, width) of `foci`, which are in order."""
+    knots, count = np.empty(2 * len(foci) + 3), 1
+    knots[0] = low
+    for f in range(len(foci) + 1):
+        place = foci[f, 0] if f < len(foci) else high
+        if place > knots[count - 1] + 1e-14:
+            knots[count], knots[count + 1] = (knots[count - 1] + place) / 2, place
+            count += 2
+    sizes = np.empty(count)
+    for i in range(count):
+        sizes[i] = (high - low) * CELLS_PER_FOLD / FEWEST_CELLS
+        for f in range(len(foci)):
+            sizes[i] = min(sizes[i], foci[f, 1] + abs(knots[i] - foci[f, 0]))
+        sizes[i] /= CELLS_PER_FOLD
+    return knots[:count].copy(), sizes
+
+
 def first_guess(axis: Axis) -> Grading:
     """Cells that grow in proportion to the distance from the probes and from any narrow feature."""
-    (start, end), span = axis.near, axis.high - axis.low
-    width = min(max(axis.spread, (end - start) / 3), span / 3)
-    foci = [
-        (place, size)
-        for place, size in ((start, width), (end, width), *axis.features)
-        if axis.low <= place <= axis.high
-    ]
-    places = sorted({axis.low, axis.high, *(place for place, _ in foci)})
-    knots = sorted({*places, *((a + b) / 2 for a, b in zip(places, places[1:], strict=False))})
-    sizes = [
-        min([width + max(start - z, z - end, 0.0), *(size + abs(z - place) for place, size in foci)]) for z in knots
-    ]
-    return grade(axis, np.array(knots), np.minimum(np.array(sizes) / CELLS_PER_FOLD, span / FEWEST_CELLS))
+    start, end = axis.near
+    width = min(max(axis.spread, (end - start) / 4), (axis.high - axis.low) / 3)
+    foci = [(start, width), ((start + end) / 2, width), (end, width)]
+    foci += [feature for feature in axis.features if axis.low <= feature[0] <= axis.high]
+    return grade(axis, *_cones(np.array(sorted(foci)), axis.low, axis.high))
 
 
 class Look(NamedTuple):
@@ -52,10 +65,10 @@ class Look(NamedTuple):
 
 
 class Pilot:
-    def __init__(self, problem: Problem, method: Method, work: Work, gradings: tuple[Grading, ...] = ()) -> None:
+    def __init__(self, problem: Problem, method: Method, work: Work) -> None:
         self.problem = problem
         # Level 2 has every pin on an even node, so the coarser mesh has them too.
-        self.mesh = tuple([grading.nodes(2) for grading in gradings or map(first_guess, problem.axes)])
+        self.mesh = tuple([first_guess(axis).nodes(2) for axis in problem.axes])
         self.influence = Influence(problem, self.mesh)
         method = method if method.policy is Policy.COUNT else replace(method, policy=Policy.COUNT)
         self._weights = self.influence.at(problem.dates[0] / 2)
@@ -65,20 +78,19 @@ class Pilot:
     def looks(self, repair: bool) -> Iterator[Look]:
         """March, pausing a few times in each stretch. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
+        coarse: list[list[Operator]] = []
         for index, stretch in enumerate(problem.stretches):
             march.enter(index)
-            coarse = None
             for ages in STEPS * stretch.length:
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
-                if coarse is None or not problem.steady_coefficients:
-                    coarse = [discretise(problem, mesh, index, np.array((march.time,))) for mesh in self._halved]
+                if not (coarse and problem.steady and (problem.uniform or duration < ages[-1])):
+                    coarse = [discretise(problem, mesh, index, (march.time,)) for mesh in self._halved]
                 errors = []
                 for axis, operators, mesh in zip(AXES, coarse, self._halved, strict=False):
-                    fine = [op if len(op.along) == 1 else op._replace(along=op.along[-1:]) for op in march.operators]
                     layers = [
                         np.abs(truncation_error(a.apply, b.apply, u, axis))
-                        for a, b, u in zip(fine, operators, march.values, strict=True)
+                        for a, b, u in zip(march.operators, operators, march.values, strict=True)
                     ]
                     if problem.carry is not None and axis == AXES[len(self.mesh) - 1]:
                         layers[0] += self._transport_error(mesh, axis, CARRY_INTERVAL * stretch.length)
@@ -114,9 +126,7 @@ class Pilot:
         spoiled = straddles(contact, 2)
         if len(self.mesh) > 1:
             return borrow_from_neighbours(errors, restrict(spoiled | straddles(contact.T, 2).T, axis))
-        diffusion, drift, _, _ = self.problem.coefficients(
-            self.mesh, self._march.stretch, np.array((self._march.time,))
-        )
+        diffusion, drift, _, _ = self.problem.coefficients(self.mesh, self._march.stretch, (self._march.time,))
         for node in 2 * np.flatnonzero(spoiled[0, ::2]):
             errors[0, node // 2] = 0.0  # exact on the obstacle, which is linear
             for side in (1, -1):

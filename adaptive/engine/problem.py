@@ -12,18 +12,18 @@ when there is no second axis.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.charts import Chart
+from adaptive.solvers.base import Obstacle
 from estimators import Array
 
 Mesh = tuple[Array, ...]  # the nodes on each axis
+Times = Array | tuple[float, ...]
 
 
 class End(Enum):
@@ -102,8 +102,7 @@ class Stretch(NamedTuple):
     horizon: float  # time from that event to the next reading
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """Choices made in posing a problem, kept so that a plan can pose a similar one the same way."""
 
     reach: float = 5.0  # standard deviations from the probes to an open end
@@ -120,22 +119,23 @@ class Problem(ABC):
     probes: Probes
     settings: Settings
     unit: float  # the price that u = 1 stands for
-    quiet_dates: frozenset[int] = frozenset()  # indices of dates on which prices are read but nothing happens
-    steady_coefficients = True  # within a stretch
-    steady_obstacle = True
+    stretches: tuple[Stretch, ...]
+    quiet_dates: frozenset[int]  # indices of dates on which prices are read but nothing happens
+    steady = True  # the coefficients are constant within each stretch
+    uniform = True  # and the same in every stretch
 
     # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts to.
     carry: Callable[[Mesh, Array, float, float], Array] | None = None
 
     @abstractmethod
     def terminal(self, mesh: Mesh) -> list[Array]:
-        """Each layer's values on the first date."""
+        """Each layer's values on the first date. One row stands for all."""
 
     @abstractmethod
-    def coefficients(self, mesh: Mesh, stretch: int, times: Array) -> Coefficients: ...
+    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients: ...
 
-    def obstacle(self, mesh: Mesh, stretch: int, times: Array) -> Array:
-        """ψ for constrained layers, of shape (times or 1, y nodes or 1, x nodes)."""
+    def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
+        """ψ, for constrained layers."""
         raise NotImplementedError
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
@@ -147,8 +147,15 @@ class Problem(ABC):
         return None
 
     @abstractmethod
-    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
-        """Price, delta, gamma and theta from derivatives at the probes, which run along the last axis."""
+    def quote(self, readings: Array) -> Array:
+        """Rows of price, delta, gamma and theta from rows of u, u_x, u_xx and u_τ, which it may overwrite.
+
+        The probes run along the last axis.
+        """
+
+    def edge_bound(self) -> Array | None:
+        """A bound on what the open ends do to each row of the quotes, if one is known without measuring."""
+        return None
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
         """Overwrite, in place, whatever is known exactly about the final quotes and their errors."""
@@ -164,11 +171,11 @@ class Problem(ABC):
         walls = [(layer.low > -math.inf, layer.high < math.inf) for layer in self.layers]
         return self.labels, len(self.dates), *walls, *(len(axis.marks) for axis in self.axes)
 
-    @cached_property
-    def stretches(self) -> tuple[Stretch, ...]:
-        dates, found, event = self.dates, [], 0
+    def set_dates(self, dates: tuple[float, ...], quiet: frozenset[int] = frozenset()) -> None:
+        self.dates, self.quiet_dates = dates, quiet
+        found, event = [], 0
         for i in range(len(dates) - 1):
-            event = event if i in self.quiet_dates else i
-            reading = i + 1 if i + 1 in self.quiet_dates else -1
+            event = event if i in quiet else i
+            reading = i + 1 if i + 1 in quiet else -1
             found.append(Stretch(dates[i] - dates[i + 1], dates[event] - dates[i], dates[event] - dates[reading]))
-        return tuple(found)
+        self.stretches = tuple(found)

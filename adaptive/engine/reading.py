@@ -7,10 +7,11 @@ import numpy as np
 from adaptive.engine.interpolation import sample, sample_across
 from adaptive.engine.problem import Mesh, Problem
 from estimators import Array
+from estimators.jit import kernel
 
 # In cells of the coarsest mesh. An error estimate can vanish by accident at one point, but not at all of these.
-OFFSETS = np.array([0.0, -0.6, 0.6, -1.5, 1.5])[:, None]
-TOUCHING = 4  # the row of a reading that says whether the point is on the obstacle
+OFFSETS = (0.0, -0.6, 0.6, -1.5, 1.5)
+TOUCHING = 4  # the row of a reading that says whether the point is on the obstacle (1), or well inside contact (2)
 
 
 class Surface(NamedTuple):
@@ -32,10 +33,15 @@ class Surface(NamedTuple):
         return sample_across(nodes, self.mesh[1], self.state, self.floor, first, last, x, y)
 
 
+@kernel
 def neighbourhood(x: Array, coarsest: Array) -> Array:
     """Offsets from each probe to the points read with it, the first being itself."""
-    cell = np.minimum(coarsest.searchsorted(x), len(coarsest) - 1)
-    return OFFSETS * np.abs(coarsest[cell] - coarsest[np.abs(cell - 1)])
+    offsets = np.empty((len(OFFSETS), len(x)))
+    for p in range(len(x)):
+        cell = min(max(np.searchsorted(coarsest, x[p]), 1), len(coarsest) - 1)
+        for n, offset in enumerate(OFFSETS):
+            offsets[n, p] = offset * (coarsest[cell] - coarsest[cell - 1])
+    return offsets
 
 
 class Reader:

@@ -53,6 +53,28 @@ def splice(nodes: Array, pieces: Sequence[Array], breaks: Sequence[float]) -> Ar
 
 
 @kernel
+def on_mesh(nodes: Array, breaks: Array, lines: Array) -> Array:
+    """`splice` for straight pieces, given as rows of slope and intercept. The result has one row."""
+    result, piece = np.zeros((1, len(nodes))), 0
+    for i in range(len(nodes)):
+        first = piece
+        while piece < len(breaks) and breaks[piece] <= nodes[i]:
+            piece += 1
+        result[0, i] += lines[piece, 0] * nodes[i] + lines[piece, 1]
+        for k in range(first, piece if i else 0):
+            h, turn = nodes[i] - nodes[i - 1], lines[k + 1, 0] - lines[k, 0]
+            _correct(
+                nodes,
+                result[0],
+                i - 1,
+                (nodes[i] - breaks[k]) / h,
+                turn * breaks[k] + lines[k + 1, 1] - lines[k, 1],
+                turn * h,
+            )
+    return result
+
+
+@kernel
 def larger(nodes: Array, lines: Array, other: Array) -> Array:
     """max(lines, other) for two smooth functions; `other` has one row or one for each line."""
     result = np.empty_like(lines)

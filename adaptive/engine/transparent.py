@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from adaptive.engine.problem import Coefficients
+from adaptive.solvers.kernels import MULTIPLIER, VALUE
 from adaptive.solvers.operator import Operator
 from estimators import Array
 
@@ -37,8 +38,9 @@ class TransparentEnd:
         self._per_gradient = self._outward * 2 * self.a * self._x**2 / cell + b * self._x
         self.history: dict[float, float] = {}
 
-    def close(self, operator: Operator, age: float, value: float, new_age: float) -> tuple[Operator, float]:
-        """The operator and the end's source term for a step from `age`, where u at the end is `value`."""
+    def close(self, operator: Operator, state: Array, age: float, new_age: float, gamma: float) -> Operator:
+        """The operator for a step from `age`. The flux due to the past goes into both levels of `state`'s history."""
+        value = float(state[VALUE, 0, self.node])
         self.history = {time: u for time, u in self.history.items() if time < age} | {age: value}
         times = np.array([*self.history, new_age])
         past = np.array([*self.history.values(), 0.0]) * np.exp(self.beta * (new_age - times))
@@ -47,4 +49,5 @@ class TransparentEnd:
         flux = -self._outward / math.sqrt(self.a)
         along = operator.along.copy()
         along[0, 1, self.node] += self._per_gradient / self._x * (self.alpha + flux * half_derivative(times, latest))
-        return operator._replace(along=along), self._per_gradient / self._x * flux * half_derivative(times, past)
+        state[:MULTIPLIER, 0, self.node] += gamma * self._per_gradient / self._x * flux * half_derivative(times, past)
+        return operator._replace(along=along)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.engine.nested import Ladder, replayed
+from adaptive.engine.ladder import Ladder, replayed
 from adaptive.engine.problem import Problem
 from adaptive.inputs.checks import store
 from adaptive.inputs.market import Curve
@@ -53,9 +53,9 @@ def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], base
         replayed(pose(bumped(model, greek, n * shift)), plan, base.method, base.work, base.reader.offsets)
         for n in (1, 2)
     )
-    prices = [np.array([quotes[0] for quotes in ladder.quotes[-3:]]) for ladder in (base, once, twice)]
-    value, fast, slow = base.extrapolated(list((4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * shift)))
+    prices = [ladder.quotes()[:1] for ladder in (base, once, twice)]
+    value, fast, slow = base.extrapolated((4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * shift))[:, 0]
     # The difference formula's own error is second order: about BUMP times that of the first-order formula.
-    curvature = np.abs(prices[0] - 2 * prices[1] + prices[2])[-1, 0] / shift
+    curvature = np.abs(prices[0] - 2 * prices[1] + prices[2])[0, -1, 0] / shift
     errors = fast + slow + 10 * BUMP * curvature + ROUNDING * base.problem.unit / shift
     return value, errors

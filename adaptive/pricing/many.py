@@ -23,7 +23,7 @@ from adaptive.pricing.single import DEFAULT_TOLERANCE, assemble, reach_for
 from adaptive.pricing.solution import Stats
 from adaptive.problems import posing
 from adaptive.problems.spot import SpotProblem
-from adaptive.solvers.sparse import Stalled
+from adaptive.solvers.base import Stalled
 from estimators import Array
 
 MAX_CONTRACTS = 10_000_000

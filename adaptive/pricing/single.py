@@ -23,7 +23,7 @@ from adaptive.pricing.options import WORK_LIMIT, allowance, choose_method, is_tr
 from adaptive.pricing.result import Result
 from adaptive.pricing.solution import Solution, Stats
 from adaptive.problems import posing
-from adaptive.solvers.sparse import Stalled
+from adaptive.solvers.base import Stalled
 from estimators import Array
 
 DEFAULT_TOLERANCE = 1e-5  # of the strike
@@ -68,10 +68,11 @@ def price(
         raise refuse("plan", plan, "the plan of an earlier result")
     allowed = None if tol is None else number("tol", tol, 1e-300, math.inf)
 
-    living = posing.alive(contract, spots)
+    alive = posing.alive(contract, spots)
     values, errors = np.zeros((2, 4 + len(wanted), len(spots)))
-    if not living.all():
-        values[:4] = posing.settlement(contract, spots)
+    living: Any = slice(None)
+    if np.count_nonzero(alive) < len(spots):
+        values[:4], living = posing.settlement(contract, spots), alive
         if not living.any():
             return assemble(given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
         spots = spots[living]
@@ -98,7 +99,7 @@ def price(
     find_boundary = partial(_own_boundary, contract, model, spots) if posing.may_exercise_early(contract) else None
     solution = Solution(contract, model, problem, ladder.surfaces, checked.history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
-    if checked.shortfall or not np.isfinite(values + errors).all():
+    if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
         raise shortfall(limit, checked, result)
     return result
 
@@ -137,13 +138,21 @@ def solve(
     if posing.may_exercise_early(contract):
         find_boundary = partial(boundary.traced, problem, mesh, passes.ages, method, eps)
     stats = Stats.of(mesh, len(passes.history), work, time.perf_counter() - started)
-    return Solution(contract, model, problem, passes.march.surfaces(), passes.history, stats, find_boundary)
+    return Solution(
+        contract,
+        model,
+        problem,
+        passes.march.surfaces(),
+        passes.history,
+        stats,
+        find_boundary,
+    )
 
 
 def reach_for(tolerance: Array | float) -> float:
-    """The standard deviations beyond which a Gaussian's tail is below this tolerance, relative to the strike."""
+    """The standard deviations beyond which a Gaussian's tails are well below this tolerance, relative to the strike."""
     least = tolerance if isinstance(tolerance, float) else float(tolerance.min())
-    return math.sqrt(-2 * math.log(min(max(least, 1e-13), 1e-4)))
+    return math.sqrt(2 * math.log(5 / min(max(least, 1e-13), 1e-4)))
 
 
 def assemble(

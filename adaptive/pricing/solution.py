@@ -110,7 +110,7 @@ class Solution:
         reader = Reader(problem, np.zeros((1, 1)))
         readings = np.empty(reader.shape)
         reader.read_into(readings, len(problem.stretches) - 1, self._surfaces)
-        quotes = np.array(problem.quote(*readings[:TOUCHING, 0]))
+        quotes = problem.quote(readings[:TOUCHING, 0].copy())
         problem.settle(quotes, np.zeros_like(quotes), readings[TOUCHING, 0] > 0)
         prices[living] = quotes[0]
         return prices

@@ -15,11 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.charts import Chart, Log, Sinh
-from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings
+from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
-from adaptive.problems.domain import FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST
-from adaptive.problems.flat import Flat, dates_between, hinge
+from adaptive.problems.domain import FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, dates_between
+from adaptive.problems.flat import Flat, hinge
 from estimators import Array
 
 
@@ -30,8 +30,8 @@ class AsianProblem(Problem):
     def __init__(self, contract: Asian, market: Flat, spots: Array, settings: Settings) -> None:
         self.market, self.spots, self.settings = market, spots, settings
         self.averaging = averaging = Averaging(contract)
-        self.dates = dates_between(contract.expiry, averaging.fixings)
-        self.steady_coefficients = not averaging.continuous
+        self.set_dates(dates_between(contract.expiry, averaging.fixings))
+        self.steady, self.uniform = not averaging.continuous, False
         floating, call = contract.strike is None, contract.right == "call"
         self._kink = 1.0 if floating else 0.0
         self._payoff = hinge(self._kink, rising=call != floating)
@@ -50,20 +50,16 @@ class AsianProblem(Problem):
     def terminal(self, mesh: Mesh) -> list[Array]:
         return [self._payoff.on_mesh(mesh[0])]
 
-    def coefficients(self, mesh: Mesh, stretch: int, times: Array) -> Coefficients:
-        when = times if self.averaging.continuous else np.array(self.dates[stretch + 1 : stretch + 2])
+    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients:
+        when = np.asarray(times if self.averaging.continuous else self.dates[stretch + 1 : stretch + 2])
         exposure = mesh[0] - self.averaging.to_come(when, self.market.drift)[:, None]
         return Coefficients(self.market.vol**2 / 2 * exposure**2, np.zeros(len(mesh[0])), 0.0)
 
-    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
+    def quote(self, readings: Array) -> Array:
+        u, u_x, u_xx, u_tau = readings
         shares, known, market = self._shares, self._known, self.market
         ageing = market.dividend_yield * u + market.drift * (self.probes.x - self._to_come) * u_x - u_tau
-        return (
-            shares * self.spots * u,
-            shares * (u - known * u_x),
-            shares * known**2 / self.spots * u_xx,
-            shares * self.spots * ageing,
-        )
+        return shares * np.array((self.spots * u, u - known * u_x, known**2 / self.spots * u_xx, self.spots * ageing))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
         np.maximum(quotes[::2], 0.0, out=quotes[::2])

@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.interpolation import resample
-from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings
+from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.engine.splicing import larger
 from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
-from adaptive.problems.domain import Journey, log_axis
-from adaptive.problems.flat import Flat, dates_between, exercise_dates, hinge, lognormal_reach
+from adaptive.problems.domain import Journey, dates_between, log_axis
+from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
+from adaptive.solvers.base import Obstacle
 from estimators import Array
 
 AVERAGE_SPREAD = 0.6  # the average varies about 1 / √3 as much as the spot
@@ -26,13 +27,12 @@ AVERAGE_SPREAD = 0.6  # the average varies about 1 / √3 as much as the spot
 
 class AverageProblem(Problem):
     labels = ("spot", "average")
-    steady_obstacle = False
 
     def __init__(self, contract: Asian, market: Flat, spots: Array, settings: Settings) -> None:
         assert contract.strike is not None
         self.market, self.settings, self.unit = market, settings, contract.strike
         self.averaging, self.exercise = Averaging(contract), exercise_dates(contract)
-        self.dates = dates_between(contract.expiry, self.averaging.fixings + self.exercise)
+        self.set_dates(dates_between(contract.expiry, self.averaging.fixings + self.exercise))
         self.layers = (Layer(contract.exercise == "american"),)
         self._sign = 1.0 if contract.right == "call" else -1.0
         if self.averaging.continuous:
@@ -41,9 +41,7 @@ class AverageProblem(Problem):
         # With nothing averaged yet, u is the same for every y.
         y = self.averaging.average / self.unit if self.averaging.past else float(x[0])
         self.probes = Probes.at_end(x, self.dates, y)
-        centre, whole = lognormal_reach(
-            Journey(float(x.min()), float(x.max())), market.drift * contract.expiry, spread, settings
-        )
+        centre, whole = lognormal_reach(Journey.around(x), market.drift * contract.expiry, spread, settings)
         kink = [(1.0, spread / 3)]
         averages = Journey(min(centre.low, y), max(centre.high, y))
         whole = Journey(min(whole.low, 0.999 * y), max(whole.high, 1.001 * y))
@@ -56,14 +54,12 @@ class AverageProblem(Problem):
         u = hinge(1.0, self._sign > 0).on_mesh(mesh[1]).T.repeat(len(mesh[0]), axis=1)
         return [self._fix(mesh, 0, u)]
 
-    def coefficients(self, mesh: Mesh, stretch: int, times: Array) -> Coefficients:
+    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients:
         x, market = mesh[0], self.market
         return Coefficients(market.vol**2 / 2 * (x * x)[None], market.drift * x, market.rate)
 
-    def obstacle(self, mesh: Mesh, stretch: int, times: Array) -> Array:
-        when = times if self.averaging.continuous else np.array(self.dates[stretch + 1 : stretch + 2])
-        started = np.array([self.averaging.weight(time) > 0 for time in when.tolist()])
-        return np.where(started[:, None, None], self._gain(mesh), -np.inf)
+    def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
+        return Obstacle(self._gain(mesh), self.averaging.exercise_window(self.dates, stretch))
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         u = values[0] if self.exercise_gain(mesh, date, values) is None else self._exercised(mesh, values[0])
@@ -73,8 +69,9 @@ class AverageProblem(Problem):
         time = self.dates[date]
         return self._gain(mesh) - values[0] if time in self.exercise and self.averaging.weight(time) else None
 
-    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
-        return self.unit * u, u_x, u_xx / self.unit, -self.unit * u_tau
+    def quote(self, readings: Array) -> Array:
+        u, u_x, u_xx, u_tau = readings
+        return np.array((self.unit * u, u_x, u_xx / self.unit, -self.unit * u_tau))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
         np.maximum(quotes[::2], 0.0, out=quotes[::2])

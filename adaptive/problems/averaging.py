@@ -6,6 +6,8 @@ import numpy as np
 
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian
+from adaptive.solvers.base import ABSENT, STILL
+from adaptive.solvers.kernels import Motion
 from estimators import Array
 
 
@@ -27,6 +29,13 @@ class Averaging:
 
     def kept_at_fixing(self, time: float) -> float:
         return 1 - 1 / self.weight(time) if time in self.fixings else 1.0
+
+    def exercise_window(self, dates: tuple[float, ...], stretch: int) -> Motion:
+        """A still obstacle that holds in a stretch only while there is an average to pay on."""
+        start, end = dates[stretch + 1], dates[stretch]
+        if self.weight(start):
+            return STILL
+        return (0.0, 0.0, 0.0, end - start) if self.continuous else ABSENT
 
     def to_come(self, times: Array, drift: float) -> Array:
         """The forward value of the part of the average fixed after each of `times`, as a share of the forward to expiry."""

@@ -33,6 +33,11 @@ class Claim(NamedTuple):
     def american(self) -> bool:
         return self.gain is not None and self.exercise is None
 
+    @property
+    def vanilla(self) -> bool:
+        """Only a vanilla's gain is straight where its payoff is not."""
+        return self.gain is not None and bool(self.payoff.breaks) and not self.gain.breaks
+
     def may_exercise(self, time: float) -> bool:
         return self.gain is not None and (self.exercise is None or time in self.exercise)
 

@@ -1,7 +1,7 @@
-"""The spot axis: how far it must reach, and what a coarse pilot must not miss on it."""
+"""The domain of a problem: its dates, and how far its axes must reach."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from adaptive.engine.charts import Chart, Log, Sinh
 from adaptive.engine.problem import Axis, End
 from adaptive.problems.dynamics import Dynamics
-from adaptive.problems.events import NO_DROP, Drop
+from adaptive.problems.events import Drop
+from estimators import Array
 
 LEAST_SPREAD = 2e-4  # a narrower mesh around the spot would leave gamma to rounding
 MOST_SPREAD = 2.5  # at huge variances influence falls like 1 / √S, not like the density
@@ -20,24 +21,30 @@ FARTHEST = 4.0
 EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around the strike, as in the paper
 
 
+def dates_between(expiry: float, times: Iterable[float]) -> tuple[float, ...]:
+    return expiry, *sorted({time for time in times if 0 < time < expiry}, reverse=True), 0.0
+
+
 class Journey(NamedTuple):
     """Where x goes between the probes and expiry."""
 
     low: float
     high: float
 
-    def after(self, growth: float, drop: Drop) -> "Journey":
-        return Journey(*(max(drop.kept * growth * end - drop.cash, 0.0) for end in self))
+    @classmethod
+    def around(cls, x: Array) -> "Journey":
+        listed = x.tolist()
+        return cls(min(listed), max(listed))
 
 
 def travel(start: Journey, legs: list[tuple[float, Drop]]) -> Journey:
     """The hull of the paths that grow and then drop on each leg in turn."""
-    low, high = at = start
-    for growth, drop in legs:
-        grown = at.after(growth, NO_DROP)
-        at = grown.after(1.0, drop)
-        low, high = min(low, at.low), max(high, grown.high)
-    return Journey(low, high)
+    lowest, highest = low, high = start
+    for growth, (kept, cash) in legs:
+        highest = max(highest, growth * high)
+        low, high = max(kept * growth * low - cash, 0.0), max(kept * growth * high - cash, 0.0)
+        lowest = min(lowest, low)
+    return Journey(lowest, highest)
 
 
 def reach(probes: Journey, legs: list[tuple[float, Drop]], dynamics: Dynamics, deviations: float) -> Journey:

@@ -1,7 +1,6 @@
 """What each model contributes to a problem in the spot: its diffusion, its second axis, and how far paths go."""
 
 import math
-from abc import ABC, abstractmethod
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
 from estimators import Array
 
 
-class Dynamics(ABC):
+class Dynamics:
     """`spread` is the standard deviation of ln S at expiry, and `tails` its counterparts far down and far up."""
 
     spread: float
@@ -22,9 +21,13 @@ class Dynamics(ABC):
     lognormal = False
     state = 0.0  # today's value on the second axis
 
-    @abstractmethod
-    def variance(self, x: Array, spot_units: Array, times: Array, middle: float) -> float | Array:
-        """σ² at spots x * spot_units[n] and times[n], within the stretch whose middle is given."""
+    def variance(self, time: float) -> float:
+        """σ² in the stretch around `time`, if steady. A second factor's scale multiplies it."""
+        return 1.0
+
+    def local_variance(self, spots: Array, time: float) -> Array:
+        """σ² if not steady."""
+        raise NotImplementedError
 
     def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
         return ()
@@ -41,8 +44,8 @@ class Lognormal(Dynamics):
         self.spread = math.sqrt(accrued(model.vol, expiry, 2))
         self.tails = (self.spread, self.spread)
 
-    def variance(self, x: Array, spot_units: Array, times: Array, middle: float) -> float:
-        return max(forward(self._vol, middle, 2), 0.0)
+    def variance(self, time: float) -> float:
+        return max(forward(self._vol, time, 2), 0.0)
 
 
 class Local(Dynamics):
@@ -62,15 +65,9 @@ class Local(Dynamics):
         steps = min(self.spread, 1.0) * np.arange(4.0)
         self.tails = (spread(spots.min() * np.exp(-steps)), spread(spots.max() * np.exp(steps)))
 
-    def variance(self, x: Array, spot_units: Array, times: Array, middle: float) -> Array:
-        # At x = 0 the diffusion vanishes whatever the volatility, so the function is never asked about it.
-        x = np.maximum(x, x[1] / 2) if x[0] == 0 else x
-        return (
-            np.array(
-                [self._checked(x * unit, max(time, 0.0)) for unit, time in zip(spot_units, times.tolist(), strict=True)]
-            )
-            ** 2
-        )
+    def local_variance(self, spots: Array, time: float) -> Array:
+        # At zero the diffusion vanishes whatever the volatility, so the function is never asked about it.
+        return self._checked(np.maximum(spots, spots[1] / 2) if spots[0] == 0 else spots, max(float(time), 0.0)) ** 2
 
     def _checked(self, spots: Array, time: float) -> Array:
         try:
@@ -103,14 +100,11 @@ class Stochastic(Dynamics):
             self.spread + 0.6 * self._noise * math.sqrt(expiry) * (1 + side * model.rho) for side in (-1, 1)
         )  # type: ignore[assignment]
 
-    def variance(self, x: Array, spot_units: Array, times: Array, middle: float) -> float:
-        return 1.0  # v enters as the second factor's scale
-
     def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
         start, end = sorted((math.sqrt(self.state), math.sqrt(self._final)))
         spread = max(self._noise, 0.05 * end, 1e-4)
         # Above the long-run variance the drift points inward, so the top needs no boundary data.
-        top = max(end + 0.9 * settings.reach * spread, math.sqrt(self._model.theta) if self._model.kappa else 0.0)
+        top = max(end + 1.15 * settings.reach * spread, math.sqrt(self._model.theta) if self._model.kappa else 0.0)
         top = max(top, 2 * end, 1.0) if settings.everywhere else top
         return (Axis(Root(), 0.0, top, (End.CLOSED, End.OPEN), (start, end), spread),)
 

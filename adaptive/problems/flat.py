@@ -1,7 +1,6 @@
 """What the path-dependent problems share: a flat Black-Scholes market, and axes for lognormal quantities."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from adaptive.engine.problem import Settings
@@ -19,10 +18,6 @@ class Flat(NamedTuple):
     @property
     def drift(self) -> float:
         return self.rate - self.dividend_yield
-
-
-def dates_between(expiry: float, times: Iterable[float]) -> tuple[float, ...]:
-    return expiry, *sorted({time for time in times if 0 < time < expiry}, reverse=True), 0.0
 
 
 def exercise_dates(contract: Asian | Lookback) -> tuple[float, ...]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.splicing import splice
+from adaptive.engine.splicing import on_mesh
 from estimators import Array
 
 Line = tuple[float, float]  # slope and intercept
@@ -36,12 +36,12 @@ class Piecewise(NamedTuple):
         """The same, but with the higher value at a jump, as a holder who may choose the moment would get."""
         return np.maximum(self(spots), self(np.nextafter(spots, 0.0))) if self.breaks else self(spots)
 
-    def ends(self) -> list[float]:
-        """The values at both ends of each piece, infinity aside."""
+    def never_negative(self) -> bool:
         spans = zip(
             (0.0, *self.breaks), (*self.breaks, self.breaks[-1] if self.breaks else 0.0), self.lines, strict=True
         )
-        return [slope * spot + intercept for start, end, (slope, intercept) in spans for spot in (start, end)]
+        least = min(slope * spot + intercept for start, end, (slope, intercept) in spans for spot in (start, end))
+        return self.lines[-1][0] >= 0 and least >= -1e-12
 
     def lines_at(self, spots: Array) -> Array:
         return np.array(self.lines).T[:, np.array(self.breaks).searchsorted(spots, "right")]
@@ -78,7 +78,10 @@ class Piecewise(NamedTuple):
         return [slope * x[None] + intercept for slope, intercept in self.lines]
 
     def on_mesh(self, x: Array) -> Array:
-        return splice(x, self.rows(x), self.breaks)
+        return on_mesh(x, *self.table())
+
+    def table(self) -> tuple[Array, Array]:
+        return np.array(self.breaks, dtype=float), np.array(self.lines)
 
     def _line_from(self, spot: float) -> Line:
         return self.lines[bisect_right(self.breaks, spot)]

@@ -11,14 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.interpolation import resample
-from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings
+from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.engine.splicing import larger, splice
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
 from adaptive.problems.averaging import Averaging
-from adaptive.problems.domain import Journey, boundary_layer, log_axis
-from adaptive.problems.flat import Flat, dates_between, exercise_dates, hinge, lognormal_reach
+from adaptive.problems.domain import Journey, boundary_layer, dates_between, log_axis
+from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.problems.piecewise import Piecewise
+from adaptive.solvers.base import Obstacle
 from estimators import Array
 
 
@@ -29,7 +30,7 @@ class RatioProblem(Problem):
         self.market, self.spots, self.settings, self.unit = market, spots, settings, float(spots.max())
         self.fixings = tuple(snap(time, contract.expiry) for time in contract.fixings or ())
         self.exercise = exercise_dates(contract)
-        self.dates = dates_between(contract.expiry, self.fixings + self.exercise)
+        self.set_dates(dates_between(contract.expiry, self.fixings + self.exercise))
         self.layers = (Layer(contract.exercise == "american"),)
         self.probes = Probes.at_end(x, self.dates)
         self.sign = 1.0 if contract.right == "put" else -1.0
@@ -42,12 +43,12 @@ class RatioProblem(Problem):
         """u just before a fixing, from u just after."""
         raise NotImplementedError
 
-    def coefficients(self, mesh: Mesh, stretch: int, times: Array) -> Coefficients:
+    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients:
         x, market = mesh[0], self.market
         return Coefficients(market.vol**2 / 2 * (x * x)[None], -market.drift * x, market.dividend_yield)
 
-    def obstacle(self, mesh: Mesh, stretch: int, times: Array) -> Array:
-        return self.sign * (mesh[0] - 1)[None, None]
+    def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
+        return Obstacle(self.sign * (mesh[0] - 1)[None])
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         (x,), (u,), time = mesh, values, self.dates[date]
@@ -62,9 +63,10 @@ class RatioProblem(Problem):
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
         return self.sign * (mesh[0] - 1) - values[0] if self.dates[date] in self.exercise else None
 
-    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
+    def quote(self, readings: Array) -> Array:
+        u, u_x, u_xx, u_tau = readings
         x = self.probes.x
-        return self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau
+        return np.array((self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
         np.maximum(quotes[::2], 0.0, out=quotes[::2])
@@ -105,9 +107,12 @@ class LookbackProblem(RatioProblem):
         reset = resample(x, u, np.ones((1, len(x))))
         return splice(x, (reset, u) if self._maximum else (u, reset), (1.0,))
 
-    def quote(self, u: Array, u_x: Array, u_xx: Array, u_tau: Array) -> tuple[Array, Array, Array, Array]:
-        price, delta, gamma, theta = super().quote(u, u_x * self._free, u_xx * self._free, u_tau)
-        return price + self._cash, delta, gamma, theta + self.market.rate * self._cash
+    def quote(self, readings: Array) -> Array:
+        readings[1:3] *= self._free
+        quotes = super().quote(readings)
+        quotes[0] += self._cash
+        quotes[3] += self.market.rate * self._cash
+        return quotes
 
     def _axis(self, continuous: bool) -> Axis:
         x = self.probes.x
@@ -135,7 +140,6 @@ class FloatingAsianProblem(RatioProblem):
         self.averaging = Averaging(contract)
         x = self.averaging.average / spots if self.averaging.past else np.ones(len(spots))
         super().__init__(contract, market, spots, settings, x)
-        self.steady_obstacle = False
         if self.averaging.continuous:
             self.carry = self._carry
         start = Journey(min(float(x.min()), 1.0), max(float(x.max()), 1.0))
@@ -150,10 +154,8 @@ class FloatingAsianProblem(RatioProblem):
         early = self.layers[0].constrained and self.may_exercise(self.dates[1])  # a last fixing only dilutes the gain
         return [hinge(1.0, self.sign > 0).on_mesh(mesh[0]) * (1.0 if early else kept)]
 
-    def obstacle(self, mesh: Mesh, stretch: int, times: Array) -> Array:
-        when = times if self.averaging.continuous else np.array(self.dates[stretch + 1 : stretch + 2])
-        started = np.array([self.may_exercise(time) for time in when.tolist()])
-        return np.where(started[:, None, None], super().obstacle(mesh, stretch, times), -np.inf)
+    def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
+        return super().obstacle(mesh, stretch)._replace(motion=self.averaging.exercise_window(self.dates, stretch))
 
     def fix(self, x: Array, time: float, u: Array) -> Array:
         return resample(x, u, 1 + self.averaging.kept_at_fixing(time) * (x[None] - 1))

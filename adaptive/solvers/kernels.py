@@ -1,19 +1,33 @@
 """The hot loops: tridiagonal complementarity solves, line sweeps, and BDF2 steps built on them.
 
-A `state` stacks u, u one step earlier, λ and u_τ, each of shape (lines, nodes). With θ this step over
-the last, a BDF2 step is (I - γA) uⁿ⁺¹ = uⁿ + β (uⁿ - uⁿ⁻¹) + γλ.
+A `state` stacks u, u one step earlier, λ and u_τ, each of shape (lines, nodes). With θ this step over the last, a BDF2
+step is (I - γA) uⁿ⁺¹ = uⁿ + β (uⁿ - uⁿ⁻¹) + γλ.
+
+In scalar recurrences, indices are made unsigned, which spares numba's test for negative ones, and inner loops index whole arrays,
+since each view costs a reference count. Both matter at these sizes. These kernels call each other, so they share a file.
 """
 
+import math
+
 import numpy as np
+from numpy import uintp as unsigned
 
 from estimators import Array
-from estimators.jit import kernel
+from estimators.jit import kernel, long_kernel, sum_kernel
 
 VALUE, PREVIOUS, MULTIPLIER, SLOPE = range(4)
 ROUNDING = 1e-13  # relative; contact decided by less than this is not worth another iteration
 MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver error: restart instead
 MIN_SWEEPS = 2  # one sweep is unstable when the correlation is strong
 MAX_SWEEPS = 60
+RESCALE = 1e100
+VECTOR = 8  # values in the widest vector register
+
+# The floor at `age` is shape exp(growth age) + shift exp(shift_growth age) while age < until, and absent after.
+Motion = tuple[float, float, float, float]  # growth, shift, shift_growth, until
+# The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
+Parts = tuple[Array, Array, Array, Array, Array]
+Space = tuple[tuple[Array, Array, Array, Array], Array, Array]
 
 
 @kernel
@@ -24,30 +38,58 @@ def bdf2(step: float, last_step: float) -> tuple[float, float, float]:
 
 
 @kernel
-def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
-    """Row i of (I - γA) u - rhs, which is γλ."""
-    applied = bands[0, i] * u[max(i - 1, 0)] + bands[1, i] * u[i] + bands[2, i] * u[min(i + 1, len(u) - 1)]
-    return u[i] - gamma * applied - rhs[i]
+def place_floor(shape: Array, motion: Motion, age: float, floor: Array) -> None:
+    growth, shift, shift_growth, until = motion
+    scale, offset = math.exp(growth * age), shift * math.exp(shift_growth * age) if age < until else -math.inf
+    for j in range(shape.shape[0]):
+        for i in range(shape.shape[1]):
+            floor[j, i] = scale * shape[j, i] + offset
 
 
 @kernel
-def _pasted_gap(bands: Array, gamma: float, rhs: Array, floor: Array, i: int, gap: float, link: float) -> float:
-    """u - floor at the first free node, i, with the free boundary placed between nodes; 0 if i is not free.
+def open_step(state: Array, ratio: float, beta: float, rhs: Array) -> None:
+    """Form the right-hand side, age the history, and leave a linear extrapolation in u as the first guess."""
+    u, previous = state[VALUE], state[PREVIOUS]
+    for j in range(u.shape[0]):
+        for i in range(u.shape[1]):
+            now, change = u[j, i], u[j, i] - previous[j, i]
+            rhs[j, i], previous[j, i], u[j, i] = now + beta * change, now, now + ratio * change
 
-    Near the boundary s the gap is a parabola, C (x - s)², and the equation gives C. Differences across s see the
-    floor instead of that parabola's other half: an error of order h² that depends erratically on where s falls.
-    With the parabola's value behind it, the gap w at i obeys w = gap + link (h√C - √w)².
+
+@kernel
+def close_step(state: Array, gamma: float, rhs: Array) -> None:
+    for j in range(rhs.shape[0]):
+        for i in range(rhs.shape[1]):
+            state[SLOPE, j, i] = (state[VALUE, j, i] - rhs[j, i]) / gamma
+
+
+# One line at a time.
+
+
+@kernel
+def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
+    """Row i of (I - γA) u - rhs, which is γλ."""
+    below, at, above = unsigned(max(i - 1, 0)), unsigned(i), unsigned(min(i + 1, len(u) - 1))
+    return u[at] - gamma * (bands[0, at] * u[below] + bands[1, at] * u[at] + bands[2, at] * u[above]) - rhs[at]
+
+
+@kernel
+def _pasted_gap(gap: float, link: float, bow: float) -> float:
+    """u - floor at the first free node, with the free boundary placed between nodes; 0 if the node is not free.
+
+    Near the boundary s the gap is a parabola, C (x - s)², whose `bow` C h² follows from the equation. Differences across
+    s see the floor instead of that parabola's other half: an error of order h² that depends erratically on where s
+    falls. With the parabola's value behind it, the node's gap w obeys w = gap + link (√bow - √w)².
     """
-    cell = _excess(bands, gamma, rhs, floor, i) / (gamma * (bands[0, i] + bands[2, i]))  # C h²
-    if not (0 < cell < np.inf and gap < cell and 0 < link < 1):
-        return max(gap, 0.0)
-    lift = max(gap + link * cell, 0.0)
-    return (lift / (link * np.sqrt(cell) + np.sqrt(link * link * cell + (1 - link) * lift))) ** 2
+    lift = gap + link * bow
+    if not (lift > 0 and 0 < link < 1 and gap < bow and 0 < bow < math.inf):
+        return gap
+    return (lift / (link * math.sqrt(bow) + math.sqrt(link * link * bow + (1 - link) * lift))) ** 2
 
 
 @kernel
 def _brennan_schwartz(
-    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, work: Array, upward: bool
+    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool
 ) -> bool:
     """Eliminate toward one end, then substitute away from it, lifting onto the floor.
 
@@ -55,30 +97,44 @@ def _brennan_schwartz(
     """
     n = len(u)
     first, stride = (0, 1) if upward else (n - 1, -1)
-    behind, middle, ahead = bands[1 - stride], bands[1], bands[1 + stride]
-    link, value = 0.0, 0.0
+    behind, ahead = unsigned(1 - stride), unsigned(1 + stride)
+    # Pivots are ratios of successive minors, whose recurrence has no division to wait for.
+    minor, older, value = 1.0, 0.0, 0.0
     for m in range(n - 1, -1, -1):
-        i = first + stride * m
-        pivot = 1 / (1 - gamma * middle[i] - gamma * ahead[i] * link)
-        link, value = gamma * behind[i] * pivot, (rhs[i] + gamma * ahead[i] * value) * pivot
-        work[i], u[i] = link, value
-    value, lifted, last_lifted = 0.0, 0, -1
-    for m in range(n):
-        i = first + stride * m
-        value = u[i] + work[i] * value
-        if lifted == m and 1 < m < n - 1:
-            value = floor[i] + _pasted_gap(bands, gamma, rhs, floor, i, value - floor[i], work[i])
-        if value <= floor[i]:
-            value, lifted, last_lifted = floor[i], lifted + 1, m
-        u[i] = value
-    return lifted == last_lifted + 1
+        i = unsigned(first + stride * m)
+        newer = (1 - gamma * bands[1, i]) * minor - gamma * bands[ahead, i] * older
+        pivot = minor / newer
+        value = (gamma * bands[ahead, i] * pivot) * value + rhs[i] * pivot
+        links[i], u[i] = gamma * bands[behind, i] * pivot, value
+        minor, older = newer, gamma * bands[behind, i] * minor
+        if abs(minor) > RESCALE:
+            minor, older = 1.0, links[i]
+    value, free = 0.0, 0
+    while free < n:
+        i = unsigned(first + stride * free)
+        value = u[i] + links[i] * value
+        if 1 < free < n - 1:
+            bow = _excess(bands, gamma, rhs, floor, first + stride * free) / (gamma * (bands[0, i] + bands[2, i]))
+            value = floor[i] + _pasted_gap(value - floor[i], links[i], bow)
+        free += 1
+        if not value <= floor[i]:
+            u[i] = value
+            break
+        value = u[i] = floor[i]
+    lifted = False
+    for m in range(free, n):
+        i = unsigned(first + stride * m)
+        value = u[i] + links[i] * value
+        lifted |= value < floor[i]
+        value = u[i] = max(value, floor[i])
+    return not lifted
 
 
 @kernel
-def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, work: Array) -> None:
+def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array) -> None:
     """Howard's iteration from the contact in `u`: exact for any number of exercise intervals."""
     n = len(u)
-    held = np.empty(n, np.bool_)
+    held = np.empty(n)
     for i in range(n):
         held[i] = u[i] <= floor[i]
     for _ in range(n):
@@ -89,94 +145,77 @@ def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: A
             else:
                 pivot = 1 / (1 - gamma * bands[1, i] - gamma * bands[0, i] * link)
                 link, value = gamma * bands[2, i] * pivot, (rhs[i] + gamma * bands[0, i] * value) * pivot
-            work[i], u[i] = link, value
+            links[i], u[i] = link, value
         for i in range(n - 2, -1, -1):
-            u[i] += work[i] * u[i + 1]
+            u[i] += links[i] * u[i + 1]
         settled = True
         for i in range(n):
             slack = _excess(bands, gamma, rhs, u, i) / (1 + gamma * abs(bands[1, i])) if held[i] else u[i] - floor[i]
             if slack < -ROUNDING * (1 + abs(u[i])):
-                held[i], settled = not held[i], False
+                held[i], settled = 1 - held[i], False
         if settled:
             return
 
 
 @kernel
-def _solve_line(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, work: Array) -> None:
+def _solve_line(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array) -> None:
     """(I - γA) u ≥ rhs and u ≥ floor, with equality in one or the other at every node."""
     upward = floor[0] >= floor[-1]
-    if not _brennan_schwartz(bands, gamma, rhs, floor, u, work, upward):
+    if not _brennan_schwartz(bands, gamma, rhs, floor, u, links, upward):
         # A pass from the other end finds the other edge of the contact, which leaves Howard little to do.
-        _brennan_schwartz(bands, gamma, rhs, u.copy(), u, work, not upward)
-        _policy_iteration(bands, gamma, rhs, floor, u, work)
+        first_pass = u.copy()
+        _brennan_schwartz(bands, gamma, rhs, floor, u, links, not upward)
+        for i in range(len(u)):
+            u[i] = max(u[i], first_pass[i])
+        _policy_iteration(bands, gamma, rhs, floor, u, links)
 
 
 @kernel
-def _recover_multiplier(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array) -> None:
-    for i in range(len(u)):
-        multiplier[i] = max(_excess(bands, gamma, rhs, u, i), 0.0) / gamma if u[i] <= floor[i] else 0.0
-
-
-@kernel
-def solve_lines(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array) -> None:
-    """One implicit step on lines that A does not couple."""
-    work = np.empty(u.shape[1])
+def solve_lines(
+    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, links: Array, recover: bool
+) -> None:
+    """One implicit step on lines that A does not couple, and if asked its λ."""
     for j in range(len(u)):
-        _solve_line(bands, gamma, rhs[j], floor[min(j, len(floor) - 1)], u[j], work)
-        _recover_multiplier(bands, gamma, rhs[j], floor[min(j, len(floor) - 1)], u[j], multiplier[j])
+        known, least, line = rhs[j], floor[min(j, len(floor) - 1)], u[j]
+        _solve_line(bands, gamma, known, least, line, links)
+        for i in range(len(line) if recover else 0):
+            multiplier[j, i] = max(_excess(bands, gamma, known, line, i), 0.0) / gamma if line[i] <= least[i] else 0.0
 
 
-@kernel
-def _open_step(state: Array, ratio: float, beta: float, rhs: Array) -> None:
-    """Form the right-hand side, age the history, and leave a linear extrapolation in u as the first guess."""
-    u, previous, flat = state[VALUE].reshape(-1), state[PREVIOUS].reshape(-1), rhs.reshape(-1)
-    for i in range(len(u)):
-        now, change = u[i], u[i] - previous[i]
-        flat[i], previous[i], u[i] = now + beta * change, now, now + ratio * change
-
-
-@kernel
-def _record_slope(state: Array, gamma: float, rhs: Array) -> None:
-    u, slope, flat = state[VALUE].reshape(-1), state[SLOPE].reshape(-1), rhs.reshape(-1)
-    for i in range(len(u)):
-        slope[i] = (u[i] - flat[i]) / gamma
-
-
-@kernel
-def march_lines(along: Array, floors: Array, ages: Array, age: float, last_step: float, state: Array) -> None:
+@long_kernel
+def march_lines(
+    along: Array, shape: Array, motion: Motion, ages: Array, age: float, last_step: float, state: Array
+) -> None:
     """BDF2 steps from `age` through `ages`, on lines that A does not couple. λ and u_τ are set at the end."""
-    rhs, work = np.empty_like(state[VALUE]), np.empty(state.shape[2])
+    u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
+    floor, links, gamma = np.empty(shape.shape), np.empty(u.shape[1]), 0.0
     for n in range(len(ages)):
         ratio, beta, gamma = bdf2(ages[n] - age, last_step)
         age, last_step = ages[n], ages[n] - age
-        bands, floor = along[min(n, len(along) - 1)], floors[min(n, len(floors) - 1)]
-        _open_step(state, ratio, beta, rhs)
-        if n < len(ages) - 1:
-            for j in range(len(rhs)):
-                _solve_line(bands, gamma, rhs[j], floor[min(j, len(floor) - 1)], state[VALUE, j], work)
-        else:
-            solve_lines(bands, gamma, rhs, floor, state[VALUE], state[MULTIPLIER])
-            _record_slope(state, gamma, rhs)
+        open_step(state, ratio, beta, rhs)
+        place_floor(shape, motion, age, floor)
+        solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(ages) - 1)
+    close_step(state, gamma, rhs)
 
 
-# Two factors. Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses
-# arrays of shape (y, x), and the work in x their transposes.
-# `coupling` is the operator's Coupling as a plain tuple: (excess, scaled, across, cross_x, cross_y).
-Parts = tuple[Array, Array, Array, Array, Array]
+# Coupled lines. Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses
+# arrays of shape (y, x), and the work in x their transposes. Row indices stay signed here: with unsigned ones, LLVM
+# hoists its overlap test out of a descending loop, where it always fails and scalar code runs.
 
 
 @kernel
 def _apply_along(bands: Array, coupling: Parts, gamma: float, u: Array, result: Array) -> None:
     """result = (I - γA_x) u."""
     excess, scaled = coupling[0], coupling[1]
-    n = u.shape[1]
-    for j in range(len(u)):
+    lines, n = u.shape
+    for j in range(lines):
         s = excess[j]
         for i in range(n - 2):
-            lower = (bands[0, i + 1] + s * scaled[0, i + 1]) * u[j, i]
-            middle = (bands[1, i + 1] + s * scaled[1, i + 1]) * u[j, i + 1]
-            upper = (bands[2, i + 1] + s * scaled[2, i + 1]) * u[j, i + 2]
-            result[j, i + 1] = u[j, i + 1] - gamma * (lower + middle + upper)
+            below, above = u[j, i] - u[j, i + 1], u[j, i + 2] - u[j, i + 1]
+            result[j, i + 1] = -gamma * s * (scaled[0, i + 1] * below + scaled[2, i + 1] * above)
+        for i in range(n - 2):
+            applied = bands[0, i + 1] * u[j, i] + bands[1, i + 1] * u[j, i + 1] + bands[2, i + 1] * u[j, i + 2]
+            result[j, i + 1] += u[j, i + 1] - gamma * applied
         # `scaled` is pure diffusion, which vanishes at the ends.
         result[j, 0] = u[j, 0] - gamma * (bands[1, 0] * u[j, 0] + bands[2, 0] * u[j, 1])
         result[j, -1] = u[j, -1] - gamma * (bands[1, -1] * u[j, -1] + bands[0, -1] * u[j, -2])
@@ -186,25 +225,18 @@ def _apply_along(bands: Array, coupling: Parts, gamma: float, u: Array, result: 
 def _factor_along(bands: Array, coupling: Parts, gamma: float, upward: bool, pivots: Array, links: Array) -> None:
     """Brennan-Schwartz's elimination of I - γA_x, for all lines at once."""
     excess, scaled = coupling[0], coupling[1]
-    n = len(pivots)
+    n, lines = pivots.shape
     first, stride = (0, 1) if upward else (n - 1, -1)
-    beyond = np.zeros(len(excess))
+    beyond = np.zeros(lines)
     for m in range(n - 1, -1, -1):
         i = first + stride * m
         behind, middle, ahead = gamma * bands[1 - stride, i], gamma * bands[1, i], gamma * bands[1 + stride, i]
         s_behind, s_middle, s_ahead = gamma * scaled[1 - stride, i], gamma * scaled[1, i], gamma * scaled[1 + stride, i]
-        for j in range(len(excess)):
+        for j in range(lines):
             s = excess[j]
             pivot = 1 / (1 - middle - s * s_middle - (ahead + s * s_ahead) * beyond[j])
-            beyond[j] = (behind + s * s_behind) * pivot
-            pivots[i, j], links[i, j] = pivot, beyond[j]
-
-
-@kernel
-def _transpose(source: Array, target: Array) -> None:
-    for a in range(len(target)):
-        for b in range(len(source)):
-            target[a, b] = source[b, a]
+            pivots[i, j] = pivot
+            links[i, j] = beyond[j] = (behind + s * s_behind) * pivot
 
 
 @kernel
@@ -215,80 +247,111 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
     n, lines = values.shape
     first, stride = (0, 1) if floor[0] >= floor[-1] else (n - 1, -1)
     carried, gaps, misses = np.zeros(lines), np.zeros(lines), np.zeros(lines)
-    _transpose(rhs, values)
+    for j in range(len(rhs)):
+        for k in range(n):
+            values[k, j] = rhs[j, k]
     for m in range(n - 1, -1, -1):
         i = first + stride * m
         ahead, s_ahead = gamma * bands[1 + stride, i], gamma * scaled[1 + stride, i]
         for j in range(lines):
-            carried[j] = (values[i, j] + (ahead + excess[j] * s_ahead) * carried[j]) * pivots[i, j]
-            values[i, j] = carried[j]
+            values[i, j] = carried[j] = (values[i, j] + (ahead + excess[j] * s_ahead) * carried[j]) * pivots[i, j]
     for m in range(n):
         i = first + stride * m
         least = floor[i]
         for j in range(lines):
             value = values[i, j] + links[i, j] * carried[j]
             lifted = value <= least
-            carried[j] = least if lifted else value
-            values[i, j] = carried[j]
+            values[i, j] = carried[j] = least if lifted else value
             # Lifting after a gap in the contact breaks Brennan-Schwartz's assumption.
             misses[j] += gaps[j] * (least - value) if lifted else 0.0
             gaps[j] = gaps[j] if lifted else 1.0
-    _transpose(values, u)
-    for j in range(lines):
+    for j in range(len(u)):
+        for k in range(n):
+            u[j, k] = values[k, j]
         if misses[j] > ROUNDING:
             line = bands.copy()
             for band in range(3):
-                for i in range(n):
-                    line[band, i] += excess[j] * scaled[band, i]
+                for k in range(n):
+                    line[band, k] += excess[j] * scaled[band, k]
             _solve_line(line, gamma, rhs[j], floor, u[j], np.empty(n))
 
 
 @kernel
-def _correct_across(
-    coupling: Parts, start: int, stop: int, gamma: float, rhs: Array, u: Array, g: Array, change: Array, part: float
-) -> None:
-    """change = (I - γA_y)⁻¹ (rhs - g + γ (A_y + A_xy) u), the step's residual solved in y; then g += part change."""
-    _, _, across, cross_x, cross_y = coupling
+def _add_across(across: Array, gamma: float, base: Array, u: Array, result: Array) -> None:
+    """result = base + γA_y u."""
     lines, n = u.shape
-    links = np.empty(lines)
-    link = 0.0
     for j in range(lines):
-        lower, middle, upper = gamma * across[0, j], gamma * across[1, j], gamma * across[2, j]
-        pivot = 1 / (1 - middle - lower * link)
-        links[j] = link = upper * pivot
-        below, here, above = u[max(j - 1, 0)], u[j], u[min(j + 1, lines - 1)]
-        known, target, done, result = rhs[j], g[j], change[j], change[j + 1]
+        lower, middle, upper, far = (
+            gamma * across[0, j],
+            gamma * across[1, j],
+            gamma * across[2, j],
+            gamma * across[3, j],
+        )
+        farther, below, above = max(j - 2, 0), max(j - 1, 0), min(j + 1, lines - 1)
         for i in range(n):
-            result[i] = pivot * (
-                known[i] - target[i] + lower * (below[i] + done[i]) + middle * here[i] + upper * above[i]
+            result[j, i] = (
+                base[j, i] + far * u[farther, i] + lower * u[below, i] + middle * u[j, i] + upper * u[above, i]
             )
-        mixed = pivot * gamma * cross_y[j]
-        for i in range(n - 2):
-            result[i + 1] += mixed * cross_x[i + 1] * (above[i + 2] - above[i] - below[i + 2] + below[i])
-        result[:start] = 0.0
-        result[stop:] = 0.0
-    for j in range(lines - 1, -1, -1):
-        target, result, done = g[j], change[j + 1], change[j + 2]
-        link = links[j]
-        for i in range(n):
-            result[i] += link * done[i]
-            target[i] += part * result[i]
 
 
 @kernel
-def _weighted_change(old: Array, new: Array, weights: Array) -> float:
-    """Σ weights |new - old|, leaving `new` in `old`."""
-    before, after, flat = old.reshape(-1), new.reshape(-1), weights.reshape(-1)
+def _add_mixed(cross_x: Array, cross_y: Array, gamma: float, u: Array, result: Array) -> None:
+    """result += γA_xy u."""
+    for j in range(len(u) - 2):
+        twist = gamma * cross_y[j + 1]
+        for i in range(u.shape[1] - 2):
+            result[j + 1, i + 1] += twist * cross_x[i + 1] * (u[j + 2, i + 2] - u[j + 2, i] - u[j, i + 2] + u[j, i])
+
+
+@kernel
+def _solve_across(
+    across: Array, gamma: float, applied: Array, target: Array, floor: Array, u: Array, change: Array, links: Array
+) -> None:
+    """Find the `change` δ with (I - γA_y) δ = target - applied.
+
+    A node that its own row would push below the floor is held on it instead, as in a step of policy iteration.
+    """
+    lines, n = u.shape
+    link, value, older_link, older_value = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
+    for j in range(lines):
+        lower, middle, upper, far = (
+            gamma * across[0, j],
+            1 - gamma * across[1, j],
+            gamma * across[2, j],
+            gamma * across[3, j],
+        )
+        for i in range(n):
+            behind = lower + far * older_link[i]
+            change[j, i] = far * older_value[i] + behind * value[i]
+            links[j, i] = 1 / (middle - behind * link[i])
+        link, value, older_link, older_value = older_link, older_value, link, value
+        for i in range(n):
+            residual, gap = target[j, i] - applied[j, i], u[j, i] - floor[i]
+            held, pivot = residual + middle * gap < 0, links[j, i]
+            change[j, i] = value[i] = -gap if held else (residual + change[j, i]) * pivot
+            links[j, i] = link[i] = 0.0 if held else upper * pivot
+    for j in range(lines - 1, -1, -1):
+        for i in range(n):
+            change[j, i] = value[i] = change[j, i] + links[j, i] * value[i]
+
+
+@sum_kernel
+def _move_toward(u: Array, new: Array, part: float, weights: Array) -> float:
+    """Move u by `part` of the way to `new`. Returns the weighted sum of how far it went."""
+    before, after, flat = u.ravel(), new.ravel(), weights.ravel()
     total = 0.0
     for i in range(len(flat)):
         total += flat[i] * abs(after[i] - before[i])
-        before[i] = after[i]
-    return total
+        before[i] = after[i] if part == 1 else before[i] + part * (after[i] - before[i])
+    return part * total
 
 
 @kernel
-def sweep_space(lines: int, nodes: int) -> tuple[Array, Array, Array]:
-    return np.empty((2, lines, nodes)), np.zeros((lines + 2, nodes)), np.empty((3, nodes, lines))
+def sweep_space(lines: int, nodes: int) -> Space:
+    """Room for `sweep`. Rows of the transposes are padded to whole vectors, so their loops have no scalar remainder."""
+    padded = (lines + VECTOR - 1) // VECTOR * VECTOR
+    flat = np.empty((4, lines, nodes))
+    return (flat[0], flat[1], flat[2], flat[3]), np.zeros((3, nodes, padded)), np.zeros(padded)
 
 
 @kernel
@@ -303,42 +366,58 @@ def sweep(
     multiplier: Array,
     weights: Array,
     tolerance: float,
-    space: tuple[Array, Array, Array],
+    space: Space,
+    recover: bool,
 ) -> int:
     """One implicit step from the guess in `u`, by alternating line solves. Returns the sweeps taken, or 0 on a stall.
 
-    The iteration is on g = (I - γA_x) u - γλ: correct g by the residual solved in y, then find u and λ from g by
-    exact solves in x. It stops when a sweep moves u by less than `tolerance` in the weighted sum.
+    Each sweep solves in y and then in x, with the other direction explicit and the constraint exact in x. If the
+    solve in y ignored it, sweeps crawl wherever the free boundary cuts across y. They stop when one moves u by less than `tolerance`
+    in the weighted sum.
     """
-    g, new, change, work = space[0][0], space[0][1], space[1], space[2]
+    (applied, partial, target, new), work, excess = space
     lines, n = u.shape
-    _factor_along(bands, coupling, gamma, floor[0] >= floor[-1], work[0], work[1])
-    _apply_along(bands, coupling, gamma, u, g)
     for j in range(lines):
-        for i in range(n):
-            g[j, i] -= gamma * multiplier[j, i]
+        excess[j] = coupling[0][j]
+    _, scaled, across, cross_x, cross_y = coupling
+    coupling = (excess, scaled, across, cross_x, cross_y)
+    _factor_along(bands, coupling, gamma, floor[0] >= floor[-1], work[0], work[1])
     part = 1.0
     for count in range(1, MAX_SWEEPS + 1):
-        _correct_across(coupling, columns[0], columns[1], gamma, rhs, u, g, change, part)
-        _solve_along(bands, coupling, gamma, g, floor, new, work)
-        moved = _weighted_change(u, new, weights)
+        _add_across(across, gamma, rhs, u, partial)
+        _add_mixed(cross_x, cross_y, gamma, u, partial)
+        _apply_along(bands, coupling, gamma, u, applied)
+        _solve_across(across, gamma, applied, partial, floor, u, new, target)
+        _add_across(across, gamma, partial, new, target)
+        for j in range(lines):
+            # The two differ by γλ. Where a node was wrongly held that is negative, and would throw the next solve off.
+            for i in range(n):
+                target[j, i] = min(target[j, i], applied[j, i] + new[j, i])
+            for i in range(columns[0]):
+                target[j, i] = rhs[j, i]
+            for i in range(columns[1], n):
+                target[j, i] = rhs[j, i]
+        _solve_along(bands, coupling, gamma, target, floor, new, work)
+        moved = _move_toward(u, new, part, weights)
         if count >= MIN_SWEEPS and moved <= tolerance:
-            _apply_along(bands, coupling, gamma, u, new)
-            for j in range(lines):
+            if recover:
+                _apply_along(bands, coupling, gamma, u, new)
+            for j in range(lines if recover else 0):
                 for i in range(n):
-                    multiplier[j, i] = max(new[j, i] - g[j, i], 0.0) / gamma if u[j, i] <= floor[i] else 0.0
+                    multiplier[j, i] = max(new[j, i] - target[j, i], 0.0) / gamma if u[j, i] <= floor[i] else 0.0
             return count
         # Fading the last sweep in, rather than switching it on, keeps u continuous in the inputs.
         part = min(moved / tolerance - 1, 1.0) if count >= MIN_SWEEPS else 1.0
     return 0
 
 
-@kernel
+@long_kernel
 def march_sweeps(
     bands: Array,
     coupling: Parts,
     columns: tuple[int, int],
-    floors: Array,
+    shape: Array,
+    motion: Motion,
     ages: Array,
     age: float,
     last_step: float,
@@ -350,18 +429,18 @@ def march_sweeps(
 
     A stall ends it early, with that step's right-hand side left in place of u_τ.
     """
-    rhs, space, sweeps = state[SLOPE], sweep_space(state.shape[1], state.shape[2]), 0
+    u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
+    floor, space, sweeps, gamma = np.empty(shape.shape), sweep_space(u.shape[0], u.shape[1]), 0, 0.0
     for n in range(len(ages)):
         ratio, beta, gamma = bdf2(ages[n] - age, last_step)
         age, last_step = ages[n], ages[n] - age
-        _open_step(state, ratio, beta, rhs)
-        floor = floors[min(n, len(floors) - 1), 0]
+        open_step(state, ratio, beta, rhs)
+        place_floor(shape, motion, age, floor)
         taken = sweep(
-            bands, coupling, columns, gamma, rhs, floor, state[VALUE], state[MULTIPLIER], weights, tolerance, space
+            bands, coupling, columns, gamma, rhs, floor[0], u, multiplier, weights, tolerance, space, n == len(ages) - 1
         )
         if not taken:
             return n, sweeps + MAX_SWEEPS
         sweeps += taken
-        if n == len(ages) - 1:
-            _record_slope(state, gamma, rhs)
+    close_step(state, gamma, rhs)
     return len(ages), sweeps

@@ -1,36 +1,37 @@
 """The default solver: exact tridiagonal solves, swept in alternating directions when lines are coupled."""
 
+from functools import cached_property
+
+import numpy as np
+
 from adaptive.solvers import kernels
+from adaptive.solvers.base import Obstacle, Solver
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import GmresIlu
 from estimators import Array
 
+RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
+RESCUE_COST = 20  # sweeps that take about as long as one GMRES iteration
 
-class Lines:
-    def __init__(self, weights: Array) -> None:
-        """`weights`, one for each node and summing to 1, say where the sweeps must converge."""
+
+class Lines(Solver):
+    def __init__(self, weights: Array | None = None) -> None:
+        """`weights`, one for each node and summing to 1, say where sweeps must converge. Uncoupled lines need none."""
         self._weights = weights
-        self._sweeps = 0
-        self._fallback = GmresIlu()
-
-    @property
-    def iterations(self) -> int:
-        return self._sweeps + self._fallback.iterations
 
     def solve(
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
-    ) -> None:
-        """One implicit step, in place, from the guesses in `u` and `multiplier`."""
+    ) -> int:
         along, start, stop, coupling = operator
         if coupling is None:
-            kernels.solve_lines(along[0], gamma, rhs, floor, u, multiplier)
-            self._sweeps += 1
-            return
+            kernels.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
+            return 1
+        assert self._weights is not None
         space = kernels.sweep_space(*u.shape)
         taken = kernels.sweep(
             along[0],
-            tuple(coupling),
+            coupling[:],
             (start, stop),
             gamma,
             rhs,
@@ -40,49 +41,49 @@ class Lines:
             self._weights,
             tolerance,
             space,
+            True,
         )
-        self._sweeps += taken or kernels.MAX_SWEEPS
-        if not taken:
-            self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        return taken or kernels.MAX_SWEEPS + self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
 
     def march(
         self,
         operator: Operator,
-        floors: Array,
+        obstacle: Obstacle,
         ages: Array,
         age: float,
         last_step: float,
         state: Array,
         tolerance: float,
-    ) -> None:
-        """BDF2 steps from `age` through `ages`, in place, without returning to Python between them."""
+    ) -> int:
+        """The same steps without returning to Python between them."""
         along, start, stop, coupling = operator
         if coupling is None:
-            kernels.march_lines(along, floors, ages, age, last_step, state)
-            self._sweeps += len(ages)
-            return
+            kernels.march_lines(along, *obstacle, ages, age, last_step, state)
+            return len(ages)
+        assert self._weights is not None
+        iterations = 0
         while len(ages):
             done, sweeps = kernels.march_sweeps(
-                along[0], tuple(coupling), (start, stop), floors, ages, age, last_step, state, self._weights, tolerance
+                along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, tolerance
             )
-            self._sweeps += sweeps
+            iterations += sweeps
             if done == len(ages):
-                return
-            earlier, age, reached = [age - last_step, age, *ages[: done + 1]][-3:]
-            gamma, rhs = kernels.bdf2(reached - age, age - earlier)[2], state[SLOPE].copy()
-            self._rescue(
-                operator, gamma, rhs, floors[min(done, len(floors) - 1)], state[VALUE], state[MULTIPLIER], tolerance
+                break
+            earlier, start_age, age = [age - last_step, age, *ages[: done + 1].tolist()][-3:]
+            gamma, rhs = kernels.bdf2(age - start_age, start_age - earlier)[2], state[SLOPE]
+            iterations += self._rescue(
+                operator, gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], tolerance
             )
-            state[SLOPE] = (state[VALUE] - rhs) / gamma
-            ages, floors, age, last_step = (
-                ages[done + 1 :],
-                floors[min(done + 1, len(floors) - 1) :],
-                reached,
-                reached - age,
-            )
+            kernels.close_step(state, gamma, rhs)
+            ages, last_step = ages[done + 1 :], age - start_age
+        return iterations
+
+    @cached_property
+    def _fallback(self) -> GmresIlu:
+        return GmresIlu()
 
     def _rescue(
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
-    ) -> None:
+    ) -> int:
         u[:] = rhs  # stalled sweeps may have diverged, so their result is no guess
-        self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        return RESCUE_COST * self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)

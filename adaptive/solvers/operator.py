@@ -8,14 +8,15 @@ from estimators import Array
 from estimators.jit import kernel
 
 
-@kernel
-def stencil(
-    nodes: Array, diffusion: Array, drift: Array, discount: float, monotone: bool, reflect: tuple[bool, bool]
-) -> Array:
-    """Bands of diffusion u'' + drift u' - discount u, of shape (rows of diffusion, 3, nodes).
+UPWIND_SHARE = 0.5  # Fromm's blend, in which a sawtooth shrinks fourfold from node to node
 
-    `monotone` adds the least diffusion that keeps the off-diagonals non-negative, so nothing oscillates where
-    drift dominates. At an end either u' = 0 (`reflect`), or u'' = 0 with a one-sided u'.
+
+@kernel
+def stencil(nodes: Array, diffusion: Array, drift: Array, discount: float, reflect: tuple[bool, bool]) -> Array:
+    """Bands of diffusion u'' + drift u' - discount u in x, of shape (rows of diffusion, 3, nodes).
+
+    Where drift dominates, diffusion is raised just enough to keep the off-diagonals non-negative, so that nothing
+    oscillates. At an end either u' = 0 (`reflect`), or u'' = 0 with a one-sided u'.
     """
     n = len(nodes)
     bands = np.zeros((len(diffusion), 3, n))
@@ -23,7 +24,7 @@ def stencil(
         a, lower, middle, upper = diffusion[row], bands[row, 0], bands[row, 1], bands[row, 2]
         for i in range(1, n - 1):
             below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-            twice = max(2 * a[i], drift[i] * above, -drift[i] * below) if monotone else 2 * a[i]
+            twice = max(2 * a[i], drift[i] * above, -drift[i] * below)
             lower[i] = (twice - drift[i] * above) / (below * (below + above))
             upper[i] = (twice + drift[i] * below) / (above * (below + above))
         above, below = nodes[1] - nodes[0], nodes[-1] - nodes[-2]
@@ -34,13 +35,42 @@ def stencil(
     return bands
 
 
+@kernel
+def stencil_across(nodes: Array, diffusion: Array, drift: Array) -> Array:
+    """Bands of diffusion u'' + drift u' in y, on nodes j - 1, j, j + 1 and j - 2. Drift points inward at both ends.
+
+    It stays second order without any diffusion. The centred u' is the slope between the two neighbours, since the
+    three-point formula can make the diagonal positive, and the complementarity problem ill posed. A centred u' also lets
+    a sawtooth run down from the last node, so downward drift is partly differenced from the nodes below.
+    """
+    n = len(nodes)
+    bands = np.zeros((4, n))
+    bands[2, 0] = drift[0] / (nodes[1] - nodes[0])
+    for j in range(1, n):
+        below = nodes[j] - nodes[j - 1]
+        one_sided = drift[j] if j == n - 1 else UPWIND_SHARE * min(drift[j], 0.0) if j > 1 else 0.0
+        if j < n - 1:
+            above = nodes[j + 1] - nodes[j]
+            bands[0, j] = (2 * diffusion[j] / below - drift[j] + one_sided) / (below + above)
+            bands[2, j] = (2 * diffusion[j] / above + drift[j] - one_sided) / (below + above)
+        if j > 1:
+            farther = nodes[j - 1] - nodes[j - 2]
+            bands[0, j] -= one_sided * (below + farther) / (below * farther)
+            bands[3, j] = one_sided * below / (farther * (below + farther))
+    for j in range(n):
+        bands[1, j] = -bands[0, j] - bands[2, j] - bands[3, j]
+    return bands
+
+
+@kernel
 def centred(nodes: Array, coefficient: Array) -> Array:
     """w with coefficient u' ≈ w (u[i + 1] - u[i - 1]), and zero at the ends.
 
     Unlike the three-point formula, this form leaves the mixed term dominated by the diffusion on any mesh.
     """
     weights = np.zeros(len(nodes))
-    weights[1:-1] = coefficient[1:-1] / (nodes[2:] - nodes[:-2])
+    for i in range(1, len(nodes) - 1):
+        weights[i] = coefficient[i] / (nodes[i + 1] - nodes[i - 1])
     return weights
 
 
@@ -49,16 +79,43 @@ class Coupling(NamedTuple):
 
     excess: Array  # (y nodes,)
     scaled: Array  # (3, x nodes)
-    across: Array  # (3, y nodes): A_y
+    across: Array  # (4, y nodes): A_y
     cross_x: Array  # A_xy is the product of these two centred differences
     cross_y: Array
 
 
-def _banded(bands: Array, u: Array) -> Array:
-    result = bands[1] * u
-    result[..., 1:] += bands[0, 1:] * u[..., :-1]
-    result[..., :-1] += bands[2, :-1] * u[..., 1:]
+@kernel
+def _apply_bands(bands: Array, u: Array) -> Array:
+    result, last = np.empty(u.shape), u.shape[1] - 1
+    for j in range(len(u)):
+        for i in range(last + 1):
+            result[j, i] = (
+                bands[0, i] * u[j, max(i - 1, 0)] + bands[1, i] * u[j, i] + bands[2, i] * u[j, min(i + 1, last)]
+            )
     return result
+
+
+@kernel
+def _add_coupling(
+    excess: Array,
+    scaled: Array,
+    across: Array,
+    cross_x: Array,
+    cross_y: Array,
+    start: int,
+    stop: int,
+    u: Array,
+    result: Array,
+) -> None:
+    diffused = _apply_bands(scaled, u)
+    for j in range(len(u)):
+        below, above = max(j - 1, 0), min(j + 1, len(u) - 1)
+        for i in range(start, stop):
+            left, right = max(i - 1, 0), min(i + 1, u.shape[1] - 1)
+            in_y = across[0, j] * u[below, i] + across[1, j] * u[j, i] + across[2, j] * u[above, i]
+            in_y += across[3, j] * u[max(j - 2, 0), i]
+            twist = u[above, right] - u[above, left] - u[below, right] + u[below, left]
+            result[j, i] += excess[j] * diffused[j, i] + in_y + cross_y[j] * cross_x[i] * twist
 
 
 class Operator(NamedTuple):
@@ -69,16 +126,16 @@ class Operator(NamedTuple):
     stop: int
     coupling: Coupling | None = None
 
+    def at(self, step: int) -> "Operator":
+        """The operator at one of its times."""
+        return self if len(self.along) == 1 else self._replace(along=self.along[step][None])
+
     def apply(self, u: Array) -> Array:
-        """A u at the first of its times."""
-        result = _banded(self.along[0], u)
+        """A u at the last of its times."""
+        u = np.ascontiguousarray(u)
+        result = _apply_bands(self.along[-1], u)
         if self.coupling is not None:
-            excess, scaled, across, cross_x, cross_y = self.coupling
-            result += excess[:, None] * _banded(scaled, u)
-            result[:, self.start : self.stop] += _banded(across, u[:, self.start : self.stop].T).T
-            result[1:-1, 1:-1] += (
-                cross_y[1:-1, None] * cross_x[1:-1] * (u[2:, 2:] - u[2:, :-2] - u[:-2, 2:] + u[:-2, :-2])
-            )
+            _add_coupling(*self.coupling, self.start, self.stop, u, result)
         return result
 
     def between(self, start: int, stop: int) -> "Operator":
@@ -96,8 +153,12 @@ class Operator(NamedTuple):
         whole = self.between(start + 1, stop - 1)
         coupling = whole.coupling
         if coupling is not None:
-            coupling = coupling._replace(scaled=coupling.scaled[:, start:stop], cross_x=coupling.cross_x[start:stop])
-        return Operator(whole.along[..., start:stop], max(whole.start - start, 0), max(whole.stop - start, 0), coupling)
+            coupling = coupling._replace(
+                scaled=coupling.scaled[:, start:stop].copy(), cross_x=coupling.cross_x[start:stop]
+            )
+        return Operator(
+            whole.along[..., start:stop].copy(), max(whole.start - start, 0), max(whole.stop - start, 0), coupling
+        )
 
     def matrix(self, lines: int) -> Any:
         """A as a sparse matrix on values flattened line by line."""
@@ -113,7 +174,7 @@ class Operator(NamedTuple):
             free[self.start : self.stop] = 1.0
             for in_y, in_x in (
                 (sparse.diags_array(excess), tridiagonal(scaled)),
-                (tridiagonal(across), sparse.diags_array(free)),
+                (tridiagonal(across) + sparse.diags_array(across[3, 2:], offsets=-2), sparse.diags_array(free)),
                 (tridiagonal((-cross_y, 0 * cross_y, cross_y)), tridiagonal((-cross_x, 0 * cross_x, cross_x))),
             ):
                 result = result + sparse.kron(in_y, in_x, format="csr")

@@ -1,9 +1,11 @@
 """Implicit steps through scipy's sparse solvers and pyamg. They are imported on first use, as they load slowly."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
+from adaptive.solvers.base import Solver, Stalled
 from adaptive.solvers.kernels import ROUNDING
 from adaptive.solvers.operator import Operator
 from estimators import Array
@@ -14,11 +16,7 @@ FRESH_CYCLES = 50  # restarts allowed on new factors before the solve counts as 
 CLIMB = 4  # iterations above those of new factors at which they are renewed for the next step
 
 
-class Stalled(ArithmeticError):
-    """An implicit step's iteration made no headway. A shorter step may succeed."""
-
-
-class SparseSolver:
+class SparseSolver(Solver):
     """Meets the constraint exactly, by policy iteration around `solve_linear`."""
 
     def __init__(self) -> None:
@@ -26,15 +24,15 @@ class SparseSolver:
         self._operator: Operator | None = None
         self._matrix: Any = None
 
-    def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array: ...
 
     def solve(
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
-    ) -> None:
-        """One implicit step, in place, from the guesses in `u` and `multiplier`."""
+    ) -> int:
         from scipy import sparse
 
+        before = self.iterations
         if operator is not self._operator:
             self._operator, self._matrix = operator, operator.matrix(len(u))
         matrix = sparse.eye_array(u.size, format="csr") - gamma * self._matrix
@@ -49,7 +47,7 @@ class SparseSolver:
             if not wrong.any():
                 u[:] = np.where(held, least, np.maximum(values, least)).reshape(u.shape)
                 multiplier[:] = np.where(held, np.maximum(excess, 0.0) / gamma, 0.0).reshape(u.shape)
-                return
+                return self.iterations - before
             held ^= wrong
         raise Stalled("the exercise region did not settle")
 
@@ -73,9 +71,9 @@ class Gmres(SparseSolver):
         self._inverse: Any = None
         self._fresh_iterations = 0
 
+    @abstractmethod
     def approximate_inverse(self, matrix: Any) -> Any:
         """A function that roughly solves matrix x = b."""
-        raise NotImplementedError
 
     def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
         if self._inverse is not None:

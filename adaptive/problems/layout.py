@@ -1,0 +1,138 @@
+"""Laying out a contract on the spot: its frame, its layers, and its first axis."""
+
+import math
+from typing import NamedTuple
+
+from adaptive.engine.problem import Axis, End, Layer, Settings, Stretch
+from adaptive.problems.claims import Claim
+from adaptive.problems.domain import EVERYWHERE, LEAST_SPREAD, Journey, boundary_layer, log_axis, reach, travel
+from adaptive.problems.dynamics import Dynamics
+from adaptive.problems.events import Drop
+from adaptive.problems.frame import Frame
+
+WALL_REACH = 1.6  # a wall within this many reaches becomes the end of the axis; a farther one is never hit
+PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
+FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
+UNBOUNDED = (-math.inf, math.inf)
+
+
+class Layout(NamedTuple):
+    claims: tuple[Claim, ...]
+    frame: Frame
+    dynamics: Dynamics
+    settings: Settings
+    spots: Journey
+
+    def layers(self, final_drop: Drop) -> tuple[Layer, ...]:
+        """A layer for each claim, without any wall that is out of reach."""
+        far = UNBOUNDED
+        # Only for lognormal paths is the chance of going farther known to be nil.
+        if self.dynamics.lognormal and not self.settings.everywhere and self.settings.moving is not False:
+            if any([claim.walls != UNBOUNDED for claim in self.claims]):
+                far = reach(
+                    self.spots,
+                    [*self.frame.legs(False), (1.0, final_drop)],
+                    self.dynamics,
+                    WALL_REACH * self.settings.reach,
+                )
+        layers = []
+        for claim in self.claims:
+            low, high = claim.walls
+            layers.append(
+                Layer(
+                    self._may_stop_early(claim),
+                    low if low >= far[0] else -math.inf,
+                    high if high <= far[1] else math.inf,
+                )
+            )
+        return tuple(layers)
+
+    def should_move(self, layers: tuple[Layer, ...]) -> bool:
+        """Walls, and kinks in the obstacle, must stay on nodes. So must a kink that drift holds against the obstacle."""
+        gain, drift = self.claims[0].gain, self.frame.total_drift
+        if self.settings.transparent or any([layer[1:] != UNBOUNDED for layer in layers]):
+            return False
+        drift_dominates = abs(drift) > PECLET * self.dynamics.spread
+        if gain is not None and layers[0].constrained:
+            if gain.breaks or (drift_dominates and gain.lines[0][0] * drift < 0):
+                return False
+            return drift_dominates or not self.settings.everywhere
+        return drift_dominates or not self.claims[-1].monitoring
+
+    def axis(
+        self,
+        layers: tuple[Layer, ...],
+        moving: bool,
+        probed: Journey,
+        kinks: list[float],
+        stretches: tuple[Stretch, ...],
+    ) -> Axis:
+        """`probed` and the payoffs' `kinks` are in x."""
+        settings, spread, legs, constrained = (
+            self.settings,
+            self.dynamics.spread,
+            self.frame.legs(moving),
+            layers[0].constrained,
+        )
+        walls = [wall for layer in layers for wall in layer[1:] if 0 < wall < math.inf]
+        gates = [gate for gate in self.claims[-1].gates if 0 < gate < math.inf]
+        if settings.everywhere:
+            probed = Journey(
+                min(probed.low, *kinks, *walls, *gates, 1.0), max(probed.high, *kinks, *walls, *gates, 1.0)
+            )
+        low, high = reach(probed, legs, self.dynamics, settings.reach)
+        below = above = End.OPEN
+        if settings.everywhere:
+            start = self._boundary_at_expiry() if constrained else 1.0
+            low, high = min(low, min(probed.low, start) / EVERYWHERE), max(high, max(probed.high, start) * EVERYWHERE)
+        if settings.transparent:
+            margin = math.exp(max(spread, LEAST_SPREAD) / 2)
+            if self.claims[0].payoff.lines[0] == (0.0, 0.0):
+                low, below = min(probed.low, 1.0) / margin, End.TRANSPARENT
+            else:
+                high, above = max(probed.high, 1.0) * margin, End.TRANSPARENT
+        if walls and len(layers) == 1:
+            far = reach(probed, legs, self.dynamics, WALL_REACH * settings.reach)
+            if layers[0].low >= min(low, far.low):
+                low, below = layers[0].low, End.CLOSED
+            if layers[0].high <= max(high, far.high):
+                high, above = layers[0].high, End.CLOSED
+
+        squeezed = spread if moving else boundary_layer(spread, self.frame.total_drift)
+        features = [(wall, squeezed) for wall in walls]
+        if len(stretches) > 1:
+            per_root_year = spread / math.sqrt(sum([stretch.length for stretch in stretches]))
+            briefest = per_root_year * math.sqrt(min([stretch.length for stretch in stretches]))
+            features += [(gate / self.frame.scales(moving)[-1][0], briefest) for gate in gates]
+            if probed.low == probed.high:  # an event soon after today leaves a sharp solution at the spot
+                features.append((probed.low, max(3 * per_root_year * math.sqrt(stretches[-1].length), LEAST_SPREAD)))
+        features += [(kink, squeezed if constrained else spread) for kink in kinks]
+        gain = self.claims[0].gain
+        marks = walls + list(gain.breaks) if gain is not None and constrained else walls
+        least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
+        hints = kinks if moving else kinks + gates
+        return log_axis(
+            travel(probed, legs), Journey(low, high), (below, above), spread, features, marks, hints, least_cash
+        )
+
+    def _may_stop_early(self, claim: Claim) -> bool:
+        """Whether exercise between dates can pay. For a vanilla it cannot, if waiting always earns more than it forgoes."""
+        if claim.gain is None or not claim.american:
+            return False
+        if not claim.vanilla:
+            return True
+        rates = (
+            (self.frame.yields, self.frame.rates)
+            if claim.gain.lines[0][0] > 0
+            else (self.frame.rates, self.frame.yields)
+        )
+        return any([earned > min(forgone, 0.0) for earned, forgone in zip(*rates, strict=True)])
+
+    def _boundary_at_expiry(self) -> float:
+        """Where the exercise boundary starts, if not at the strike: where interest and yield balance."""
+        rate, dividend_yield = self.frame.rates[0], self.frame.yields[0]
+        return (
+            min(max(rate / dividend_yield, 1 / FARTHEST_BOUNDARY), FARTHEST_BOUNDARY)
+            if rate * dividend_yield > 0
+            else 1.0
+        )
