@@ -9,22 +9,24 @@ from estimators.jit import kernel
 # any order of convergence from 1 up.
 CHANGE_WEIGHT = 1.7
 # That change can be small by accident, when errors of two orders cancel. This share of the last correction guards it.
-CORRECTION_WEIGHT = 0.08
+CORRECTION_WEIGHT = 0.05
+ROUNDING = 3e-14  # relative, for each unit of resolution
 
 
 @kernel
 def extrapolate(
-    values: Array, resolutions: tuple[int, int, int], correction_weight: float = CORRECTION_WEIGHT
+    values: Array, resolutions: tuple[int, int, int], correction_weight: float
 ) -> Array:
     """Remove the h² term from values[quantity, resolution, neighbour, point], with h ∝ 1 / resolution.
 
-    Returns, for each quantity and point, the extrapolated value at neighbour 0, then two parts that add up to its error:
-    one that falls faster than h², and one that falls like it. Each is the largest over the neighbours, since at one
-    place an estimate can pass through zero. A method that may not be second order needs a `correction_weight` of 1.
+    Returns four arrays by quantity and point: the extrapolated value at neighbour 0; the part of its error that falls
+    faster than h²; the part that falls like it; and the whole error, with rounding. The first two parts are the largest
+    over the neighbours, since at one place an estimate can pass through zero. A method that may not be second order
+    needs a `correction_weight` of 1.
     """
     a, b, c = resolutions
     quantities, _, neighbours, points = values.shape
-    found = np.zeros((3, quantities, points))
+    found = np.zeros((4, quantities, points))
     for q in range(quantities):
         for n in range(neighbours - 1, -1, -1):
             for p in range(points):
@@ -34,4 +36,5 @@ def extrapolate(
                 found[0, q, p] = fine + correction
                 found[1, q, p] = np.maximum(found[1, q, p], CHANGE_WEIGHT * abs(fine + correction - earlier))
                 found[2, q, p] = np.maximum(found[2, q, p], correction_weight * abs(correction))
+                found[3, q, p] = found[1, q, p] + found[2, q, p] + ROUNDING * c * abs(fine)
     return found

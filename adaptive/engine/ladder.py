@@ -11,12 +11,11 @@ from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Axis, End, Mesh, Problem
 from adaptive.engine.reading import TOUCHING, Reader, Surface, neighbourhood
 from estimators import Array
-from estimators.nested import CORRECTION_WEIGHT, extrapolate
+from estimators.nested import CORRECTION_WEIGHT, ROUNDING, extrapolate
 
-ROUNDING = 3e-14  # relative, for each level of refinement
 # Of the discretisation error. Sweeps stop on their last move, which far overstates their error; what they leave falls
 # with the level, and is measured with the rest. GMRES leaves noise, which must be negligible instead.
-SWEEP_SHARE, KRYLOV_SHARE = 0.4, 0.004
+SWEEP_SHARE, KRYLOV_SHARE = 1.5, 0.004
 
 
 class Verdict(NamedTuple):
@@ -91,21 +90,20 @@ class Ladder:
         *_, coarse, middle, fine = self.levels
         return extrapolate(quotes, (coarse, middle, fine), 1.0 if self.method.splitting else CORRECTION_WEIGHT)
 
-    def conclude(self, edge: Array | float) -> Verdict:
+    def conclude(self, edge: Array) -> Verdict:
         by_level = self.quotes()
-        quotes, fast, slow = self.extrapolated(by_level)
-        errors = np.abs(quotes)
-        errors *= ROUNDING * self.levels[-1]
-        errors += fast + slow + edge
-        contact = np.array([readings[TOUCHING, 0] for readings in self._readings[-3:]])
-        if np.count_nonzero(contact):
+        quotes, fast, slow, errors = self.extrapolated(by_level)
+        errors += edge
+        touching = self._readings[-1][TOUCHING, 0]
+        if any([np.count_nonzero(readings[TOUCHING, 0]) for readings in self._readings[-3:]]):
+            contact = np.array([readings[TOUCHING, 0] for readings in self._readings[-3:]])
             always = contact.all(axis=0)
             # Gamma jumps at the free boundary, so levels on different sides of it cannot be extrapolated.
             disputed = contact.any(axis=0) & ~always
             quotes[1:, disputed] = by_level[1:, -1, 0, disputed]
-            certain = always & (contact[-1] > 1)
+            certain = always & (touching > 1)
             errors[:, certain] = ROUNDING * np.abs(quotes[:, certain])
-        self.problem.settle(quotes, errors, contact[-1] > 0)
+        self.problem.settle(quotes, errors, touching > 0)
         return Verdict(quotes, errors, fast, slow)
 
     def final_plan(self) -> Plan:

@@ -12,7 +12,7 @@ from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.engine.reading import Surface
 from adaptive.engine.transparent import TransparentEnd
 from adaptive.solvers.base import ABSENT, Obstacle, Stalled
-from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2
+from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
 from adaptive.solvers.operator import Operator
 from estimators import Array
 from estimators.time import step_error
@@ -46,7 +46,7 @@ class March:
         if self._size * len(problem.layers) > MAX_NODES:
             raise OutOfWork(f"a mesh of {self._size} nodes would not fit in 2 GB")
         self.problem, self.mesh, self.method, self.work, self._local_eps = problem, mesh, method, work, local_eps
-        self.states = [np.zeros((4, *shape)) for _ in problem.layers]
+        self.states = [np.empty((4, *shape)) for _ in problem.layers]
         self._solvers = [method.solver(weights) for _ in problem.layers]
         self.stretch, self.age, self.last_step = 0, 0.0, 0.0
         self.operators: list[Operator] = []
@@ -83,8 +83,7 @@ class March:
             self.last_step = 0.0
             values = problem.event(mesh, stretch, self.values) if stretch else problem.terminal(mesh)
             for state, u in zip(self.states, values, strict=True):
-                state[VALUE] = state[PREVIOUS] = u
-                state[MULTIPLIER:] = 0.0
+                restart(state, u)
         if problem.steady and not (problem.uniform and self.operators):
             self.operators = discretise(problem, mesh, stretch, problem.dates[stretch : stretch + 1])
         self.obstacles = [

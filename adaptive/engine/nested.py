@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.control import Step
-from adaptive.engine.ladder import ROUNDING, Ladder, Verdict, replayed
+from adaptive.engine.ladder import Ladder, Verdict, replayed
 from adaptive.engine.march import MAX_NODES
 from adaptive.engine.method import Method, OutOfWork, Work
 from adaptive.engine.passes import TRIAL_LEVEL, to_price_error
@@ -19,6 +19,7 @@ from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
 from adaptive.solvers.base import Stalled
 from estimators import Array
+from estimators.nested import ROUNDING
 
 NEXT_LEVELS = (3, 5)  # after TRIAL_LEVEL; closer levels are cheaper, but hide the error several times as often
 RUNG = (1.5, 1.8)  # the least and most that one level is finer than the last

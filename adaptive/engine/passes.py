@@ -19,7 +19,7 @@ LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
 TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
 # Those steps only have to reveal their shape and the error that they leave, so they are few: the first is this share of
 # a stretch, and the error allowed in each is this share of u_τ.
-TRIAL_STEP, TRIAL_ERROR = 0.06, 0.25
+TRIAL_STEP, TRIAL_ERROR = 0.08, 0.3
 FEWEST_STEPS = 4  # at level 1, from an event to the reading
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
 
@@ -35,7 +35,7 @@ class Budget(NamedTuple):
     tightest: float  # below this ε, the first levels are kept cheap, to learn whether the rest are affordable
 
 
-BUDGETS = {1: Budget((12.0,), 22.0, 1e-8), 2: Budget((14.0, 12.0), 16.0, 1e-6)}  # by the number of axes
+BUDGETS = {1: Budget((15.0,), 23.0, 1e-8), 2: Budget((15.0, 18.0), 20.0, 1e-6)}  # by the number of axes
 LOOSEST = 1e-2
 
 

@@ -54,8 +54,8 @@ def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], base
         for n in (1, 2)
     )
     prices = [ladder.quotes()[:1] for ladder in (base, once, twice)]
-    value, fast, slow = base.extrapolated((4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * shift))[:, 0]
+    value, _, _, error = base.extrapolated((4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * shift))[:, 0]
     # The difference formula's own error is second order: about BUMP times that of the first-order formula.
     curvature = np.abs(prices[0] - 2 * prices[1] + prices[2])[0, -1, 0] / shift
-    errors = fast + slow + 10 * BUMP * curvature + ROUNDING * base.problem.unit / shift
+    errors = error + 10 * BUMP * curvature + ROUNDING * base.problem.unit / shift
     return value, errors

@@ -19,6 +19,7 @@ from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes
 from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
 from adaptive.problems.domain import FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, dates_between
+from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.flat import Flat, hinge
 from estimators import Array
 
@@ -62,7 +63,7 @@ class AsianProblem(Problem):
         return shares * np.array((self.spots * u, u - known * u_x, known**2 / self.spots * u_xx, self.spots * ageing))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
-        np.maximum(quotes[::2], 0.0, out=quotes[::2])
+        at_least_zero(quotes, True)
 
     def _axis(self, x: Array, spread: float, floating: bool) -> Axis:
         """x - γ moves like a share, so the axis reaches geometrically away from γ."""

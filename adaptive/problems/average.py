@@ -18,6 +18,7 @@ from adaptive.engine.splicing import larger
 from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
 from adaptive.problems.domain import Journey, dates_between, log_axis
+from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.solvers.base import Obstacle
 from estimators import Array
@@ -74,7 +75,7 @@ class AverageProblem(Problem):
         return np.array((self.unit * u, u_x, u_xx / self.unit, -self.unit * u_tau))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
-        np.maximum(quotes[::2], 0.0, out=quotes[::2])
+        at_least_zero(quotes, True)
         if self.averaging.past and (self.layers[0].constrained or 0.0 in self.exercise):
             gain = self._sign * (self.averaging.average - self.unit)
             stop = exercised | (gain > quotes[0])

@@ -35,7 +35,7 @@ class Averaging:
         start, end = dates[stretch + 1], dates[stretch]
         if self.weight(start):
             return STILL
-        return (0.0, 0.0, 0.0, end - start) if self.continuous else ABSENT
+        return (*STILL[:-1], end - start) if self.continuous else ABSENT
 
     def to_come(self, times: Array, drift: float) -> Array:
         """The forward value of the part of the average fixed after each of `times`, as a share of the forward to expiry."""

@@ -21,7 +21,7 @@ class Frame:
         self._drifts = [
             paid - float(accrued(model.dividend_yield, t)) for paid, t in zip(self._interest, dates, strict=True)
         ]
-        middles = [(later + earlier) / 2 for later, earlier in pairwise(dates)]
+        self.middles = middles = [(later + earlier) / 2 for later, earlier in pairwise(dates)]
         self.rates = [forward(model.rate, time) for time in middles]
         self.yields = [forward(model.dividend_yield, time) for time in middles]
         self.total_drift, self.total_interest = self._drifts[0], self._interest[0]

@@ -99,7 +99,7 @@ def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> 
 def alive(contract: Contract, spots: Array) -> Array:
     """Which spots leave the contract with a future: it has not expired, been knocked out or been paid."""
     if contract.expiry == 0 or not isinstance(contract, Barrier | Digital):
-        return np.full(len(spots), contract.expiry > 0)
+        return spots > (0.0 if contract.expiry else np.inf)
     unit = spot_unit(contract)
     *earlier, last = claims(contract, unit, 1.0)
     left = np.logical_or(*last.has_left(spots / unit, 0.0))

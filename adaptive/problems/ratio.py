@@ -17,6 +17,7 @@ from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
 from adaptive.problems.averaging import Averaging
 from adaptive.problems.domain import Journey, boundary_layer, dates_between, log_axis
+from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.problems.piecewise import Piecewise
 from adaptive.solvers.base import Obstacle
@@ -69,7 +70,7 @@ class RatioProblem(Problem):
         return np.array((self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau))
 
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
-        np.maximum(quotes[::2], 0.0, out=quotes[::2])
+        at_least_zero(quotes, True)
         gain = self.sign * (self.probes.x - 1) * self.spots
         if self.may_exercise(0.0) and (stop := (gain > 0) & (exercised | (gain > quotes[0]))).any():
             quotes[0, stop], quotes[1, stop], quotes[2:, stop] = gain[stop], -self.sign, 0.0

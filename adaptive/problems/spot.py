@@ -11,6 +11,7 @@ from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Barrier, Plain, Vanilla
 from adaptive.inputs.market import knots
 from adaptive.inputs.models import Model
+from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.claims import claims, money_unit, paid, spot_unit
 from adaptive.problems.domain import Journey, dates_between
 from adaptive.problems.dynamics import dynamics
@@ -20,6 +21,15 @@ from adaptive.problems.layout import UNBOUNDED, Layout
 from adaptive.solvers.base import Obstacle
 from estimators import Array
 from estimators.jit import kernel
+
+
+@kernel
+def _lognormal(x: Array, variance: float) -> Array:
+    """½ σ² x², as one row."""
+    diffusion = np.empty((1, len(x)))
+    for i in range(len(x)):
+        diffusion[0, i] = variance / 2 * x[i] * x[i]
+    return diffusion
 
 
 @kernel
@@ -49,6 +59,7 @@ class SpotProblem(Problem):
         self.steady = self.dynamics.steady
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
+        self._variances = [self.dynamics.variance(time) for time in self.frame.middles]
 
         layout = Layout(self.claims, self.frame, self.dynamics, settings, Journey.around(self.spots))
         self.layers = layout.layers(self.drops.get(expiry, NO_DROP))
@@ -69,7 +80,7 @@ class SpotProblem(Problem):
     def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients:
         x = mesh[0]
         if self.steady:
-            diffusion = (self.dynamics.variance((self.dates[stretch] + self.dates[stretch + 1]) / 2) / 2 * x * x)[None]
+            diffusion = _lognormal(x, self._variances[stretch])
         else:
             diffusion = (
                 np.array([self.dynamics.local_variance(self.coordinates(mesh, t)[0], t) for t in times]) / 2 * x * x
@@ -85,8 +96,8 @@ class SpotProblem(Problem):
         if not self.moving:
             return Obstacle(gain.closed(mesh[0])[None])
         (slope, intercept), (growth, discount) = gain.lines[0], self._scales[stretch]
-        motion = (self.frame.yields[stretch], intercept * discount, self.frame.rates[stretch], math.inf)
-        return Obstacle((slope * growth * discount * mesh[0])[None], motion)
+        dividend_yield, rate = self.frame.yields[stretch], self.frame.rates[stretch]
+        return Obstacle(mesh[0][None], (slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf))
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         return self._pinned(mesh[0], self._date(mesh, date).before(self.claims, values))
@@ -122,8 +133,7 @@ class SpotProblem(Problem):
         # The floor at zero makes a put concave below a cash dividend.
         convex = self._vanilla and not (first.payoff.lines[0][0] and any([drop.cash for drop in self.drops.values()]))
         if self._vanilla or first.payoff.never_negative():
-            bounded = quotes[::2] if convex else quotes[0]
-            np.maximum(bounded, 0.0, out=bounded)
+            at_least_zero(quotes, convex)
         if first.gain is not None and first.may_exercise(0.0):
             stop = exercised | (quotes[0] < self.unit * first.gain(self.spots))
             if np.count_nonzero(stop):

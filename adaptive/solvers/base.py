@@ -15,8 +15,8 @@ class Stalled(ArithmeticError):
     """An implicit step's iteration made no headway. A shorter step may succeed."""
 
 
-STILL: Motion = (0.0, 0.0, 0.0, math.inf)
-ABSENT: Motion = (0.0, 0.0, 0.0, -math.inf)
+STILL: Motion = (1.0, 0.0, 0.0, 0.0, math.inf)
+ABSENT: Motion = (1.0, 0.0, 0.0, 0.0, -math.inf)
 
 
 class Obstacle(NamedTuple):

@@ -23,8 +23,8 @@ MAX_SWEEPS = 60
 RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register
 
-# The floor at `age` is shape exp(growth age) + shift exp(shift_growth age) while age < until, and absent after.
-Motion = tuple[float, float, float, float]  # growth, shift, shift_growth, until
+# The floor at `age` is scale shape exp(growth age) + shift exp(shift_growth age) while age < until, and absent after.
+Motion = tuple[float, float, float, float, float]  # scale, growth, shift, shift_growth, until
 # The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
 Parts = tuple[Array, Array, Array, Array, Array]
 Space = tuple[tuple[Array, Array, Array, Array], Array, Array]
@@ -39,11 +39,20 @@ def bdf2(step: float, last_step: float) -> tuple[float, float, float]:
 
 @kernel
 def place_floor(shape: Array, motion: Motion, age: float, floor: Array) -> None:
-    growth, shift, shift_growth, until = motion
-    scale, offset = math.exp(growth * age), shift * math.exp(shift_growth * age) if age < until else -math.inf
+    scale, growth, shift, shift_growth, until = motion
+    scale, offset = scale * math.exp(growth * age), shift * math.exp(shift_growth * age) if age < until else -math.inf
     for j in range(shape.shape[0]):
         for i in range(shape.shape[1]):
             floor[j, i] = scale * shape[j, i] + offset
+
+
+@kernel
+def restart(state: Array, u: Array) -> None:
+    """Forget the history, and start from `u`, which has one row or one for each line."""
+    for j in range(state.shape[1]):
+        for i in range(state.shape[2]):
+            state[VALUE, j, i] = state[PREVIOUS, j, i] = u[min(j, len(u) - 1), i]
+            state[MULTIPLIER, j, i] = state[SLOPE, j, i] = 0.0
 
 
 @kernel
@@ -211,11 +220,10 @@ def _apply_along(bands: Array, coupling: Parts, gamma: float, u: Array, result: 
     for j in range(lines):
         s = excess[j]
         for i in range(n - 2):
-            below, above = u[j, i] - u[j, i + 1], u[j, i + 2] - u[j, i + 1]
-            result[j, i + 1] = -gamma * s * (scaled[0, i + 1] * below + scaled[2, i + 1] * above)
-        for i in range(n - 2):
-            applied = bands[0, i + 1] * u[j, i] + bands[1, i + 1] * u[j, i + 1] + bands[2, i + 1] * u[j, i + 2]
-            result[j, i + 1] += u[j, i + 1] - gamma * applied
+            lower = (bands[0, i + 1] + s * scaled[0, i + 1]) * u[j, i]
+            middle = (bands[1, i + 1] + s * scaled[1, i + 1]) * u[j, i + 1]
+            upper = (bands[2, i + 1] + s * scaled[2, i + 1]) * u[j, i + 2]
+            result[j, i + 1] = u[j, i + 1] - gamma * (lower + middle + upper)
         # `scaled` is pure diffusion, which vanishes at the ends.
         result[j, 0] = u[j, 0] - gamma * (bands[1, 0] * u[j, 0] + bands[2, 0] * u[j, 1])
         result[j, -1] = u[j, -1] - gamma * (bands[1, -1] * u[j, -1] + bands[0, -1] * u[j, -2])
@@ -246,7 +254,7 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
     pivots, links, values = work[0], work[1], work[2]
     n, lines = values.shape
     first, stride = (0, 1) if floor[0] >= floor[-1] else (n - 1, -1)
-    carried, gaps, misses = np.zeros(lines), np.zeros(lines), np.zeros(lines)
+    carried, gaps = np.zeros(lines), np.zeros(lines)
     for j in range(len(rhs)):
         for k in range(n):
             values[k, j] = rhs[j, k]
@@ -262,13 +270,12 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
             value = values[i, j] + links[i, j] * carried[j]
             lifted = value <= least
             values[i, j] = carried[j] = least if lifted else value
-            # Lifting after a gap in the contact breaks Brennan-Schwartz's assumption.
-            misses[j] += gaps[j] * (least - value) if lifted else 0.0
-            gaps[j] = gaps[j] if lifted else 1.0
+            # 1 once contact has a gap, and 2 if there is more after it, which breaks Brennan-Schwartz's assumption.
+            gaps[j] = max(gaps[j], (2 * min(gaps[j], 1.0) if value < least - ROUNDING else 0.0) if lifted else 1.0)
     for j in range(len(u)):
         for k in range(n):
             u[j, k] = values[k, j]
-        if misses[j] > ROUNDING:
+        if gaps[j] > 1:
             line = bands.copy()
             for band in range(3):
                 for k in range(n):
@@ -312,27 +319,21 @@ def _solve_across(
     A node that its own row would push below the floor is held on it instead, as in a step of policy iteration.
     """
     lines, n = u.shape
+    # The last two rows are kept apart, because a loop that reads and writes rows of one array does not vectorise.
     link, value, older_link, older_value = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for j in range(lines):
-        lower, middle, upper, far = (
-            gamma * across[0, j],
-            1 - gamma * across[1, j],
-            gamma * across[2, j],
-            gamma * across[3, j],
-        )
-        for i in range(n):
-            behind = lower + far * older_link[i]
-            change[j, i] = far * older_value[i] + behind * value[i]
-            links[j, i] = 1 / (middle - behind * link[i])
-        link, value, older_link, older_value = older_link, older_value, link, value
+        lower, middle, upper, far = gamma * across[0, j], 1 - gamma * across[1, j], gamma * across[2, j], gamma * across[3, j]
         for i in range(n):
             residual, gap = target[j, i] - applied[j, i], u[j, i] - floor[i]
-            held, pivot = residual + middle * gap < 0, links[j, i]
-            change[j, i] = value[i] = -gap if held else (residual + change[j, i]) * pivot
+            held, behind = residual + middle * gap < 0, lower + far * older_link[i]
+            pivot = 1 / (middle - behind * link[i])
+            free_value = (residual + far * older_value[i] + behind * value[i]) * pivot
+            older_link[i], older_value[i] = link[i], value[i]
+            change[j, i] = value[i] = -gap if held else free_value
             links[j, i] = link[i] = 0.0 if held else upper * pivot
-    for j in range(lines - 1, -1, -1):
+    for j in range(lines - 2, -1, -1):
         for i in range(n):
-            change[j, i] = value[i] = change[j, i] + links[j, i] * value[i]
+            change[j, i] += links[j, i] * change[j + 1, i]
 
 
 @sum_kernel
