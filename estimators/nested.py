@@ -14,9 +14,7 @@ ROUNDING = 3e-14  # relative, for each unit of resolution
 
 
 @kernel
-def extrapolate(
-    values: Array, resolutions: tuple[int, int, int], correction_weight: float
-) -> Array:
+def extrapolate(values: Array, resolutions: tuple[int, int, int], correction_weight: float) -> Array:
     """Remove the h² term from values[quantity, resolution, neighbour, point], with h ∝ 1 / resolution.
 
     Returns four arrays by quantity and point: the extrapolated value at neighbour 0; the part of its error that falls

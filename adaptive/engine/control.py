@@ -12,6 +12,7 @@ from estimators import Array
 
 SAFETY = 0.9
 SHRINK = 0.1  # the most that one rejection shortens a step by
+RECOVERY = 1.2  # growth after a forced step
 SHORTEST = 1e-13  # of a stretch; below this, ages are not distinct floats
 INNER = 0.01  # the share of a step's error left to its solver
 
@@ -27,6 +28,14 @@ class Step(NamedTuple):
     local_estimate: float
 
 
+class Limits(NamedTuple):
+    """Step sizes, as fractions of a stretch."""
+
+    first: float  # tried after each event
+    longest: float = 1.0
+    forced: float = 0.0  # a step this short is accepted whatever its estimate; for a march that is only a guide
+
+
 # The size of nodal errors after a step of a march, as one number.
 Norm = Callable[[March, Array], float]
 
@@ -36,23 +45,18 @@ def largest(march: March, errors: Array) -> float:
     return float((errors / np.maximum(1.0, np.abs(march.values[-1]))).max())
 
 
-def adapt(
-    march: March, eps: float, norm: Norm, first_step: float, longest: float = 1.0
-) -> tuple[list[Array], list[Step]]:
-    """March to the last date with each step's estimate within eps. Returns each stretch's ages, and the steps.
-
-    `first_step`, tried after each event, and `longest` are fractions of a stretch.
-    """
+def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Array], list[Step]]:
+    """March to the last date with each step's estimate within eps. Returns each stretch's ages, and the steps."""
     all_ages, history, size = [], [], 0.0
     for index, stretch in enumerate(march.problem.stretches):
         march.enter(index)
         if not march.last_step:
-            size = first_step * stretch.length
+            size = limits.first * stretch.length
             march.measure_slope(INNER * eps)
         ages = []
         while (remaining := stretch.length - march.age) > 0:
             # Equal steps to the date, rather than a sliver at the end.
-            to_go = math.ceil(remaining / min(size, longest * stretch.length) - 1e-9)
+            to_go = math.ceil(remaining / min(size, limits.longest * stretch.length) - 1e-9)
             size, order = remaining / to_go, 2 if march.last_step else 1
             saved = march.save()
             try:
@@ -61,11 +65,11 @@ def adapt(
             except Stalled:
                 error = math.inf
             factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
-            if error <= eps:
+            if error <= eps or (size <= limits.forced * stretch.length and error < math.inf):
                 ages.append(march.age)
                 history.append(Step(march.time, march.last_step, error, *estimate[1:]))
                 march.work.local_steps += estimate.local_steps
-                size *= min(factor, march.method.growth)
+                size *= min(factor if error <= eps else RECOVERY, march.method.growth)
                 continue
             # A NaN estimate lands here too.
             march.restore(saved)

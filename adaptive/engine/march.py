@@ -79,17 +79,17 @@ class March:
         """Start a stretch, from the payoff or from the event on its first date."""
         problem, mesh = self.problem, self.mesh
         self.stretch, self.age = stretch, 0.0
-        if stretch not in problem.quiet_dates:
-            self.last_step = 0.0
-            values = problem.event(mesh, stretch, self.values) if stretch else problem.terminal(mesh)
-            for state, u in zip(self.states, values, strict=True):
-                restart(state, u)
         if problem.steady and not (problem.uniform and self.operators):
             self.operators = discretise(problem, mesh, stretch, problem.dates[stretch : stretch + 1])
         self.obstacles = [
             problem.obstacle(mesh, stretch) if layer.constrained else Obstacle(mesh[0][None], ABSENT)
             for layer in problem.layers
         ]
+        if stretch not in problem.quiet_dates:
+            self.last_step = 0.0
+            values = problem.event(mesh, stretch, self.values) if stretch else problem.terminal(mesh)
+            for state, u, obstacle in zip(self.states, values, self.obstacles, strict=True):
+                restart(state, u, *obstacle)
 
     def advance(self, ages: Array, tolerance: float) -> None:
         """Step to each of `ages` in turn, solving each step to `tolerance`."""

@@ -16,9 +16,8 @@ FEWEST_EVEN = 8  # cells on an axis, in `even_error`
 SHAPE_GROWTH = 14.0  # the same as GROWTH, times the number of cells, so that it holds at every level
 PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
-FEWEST = (12, 4)  # cells at level 1 on each axis, and never fewer than this share of the pilot's:
-FEWEST_SHARE = (0.3, 0.15)
-MOST = (400, 40)
+TYPICAL_PILOT = 40  # nodes; a pilot with more has narrow features, and the fewest cells rise in proportion
+MOST = (400, 40)  # cells at level 1 on each axis
 
 
 @kernel
@@ -72,6 +71,6 @@ def least_error(pilot: Pilot, targets: list[float]) -> tuple[Grading, ...]:
     for i, (axis, z, errors) in enumerate(zip(pilot.problem.axes, pilot.influence.z, felt, strict=True)):
         knots, cells = _coarse_view(z)
         sizes, error = shaped(knots, cells, errors, PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
-        count = max(min(math.sqrt(error / targets[i]), MOST[i]), FEWEST[i], FEWEST_SHARE[i] * len(z))
+        count = max(min(math.sqrt(error / targets[i]), MOST[i]), axis.fewest * max(len(z) / TYPICAL_PILOT, 1))
         gradings.append(grade(axis, knots, sizes / count))
     return tuple(gradings)

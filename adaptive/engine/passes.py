@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.control import Step, adapt, largest
+from adaptive.engine.control import Limits, Step, adapt, largest
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.meshing import even_error, least_error
@@ -17,9 +17,10 @@ from estimators import Array
 
 LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
 TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
-# Those steps only have to reveal their shape and the error that they leave, so they are few: the first is this share of
-# a stretch, and the error allowed in each is this share of u_τ.
-TRIAL_STEP, TRIAL_ERROR = 0.08, 0.3
+# Those steps only have to reveal their shape and the error that they leave, so they are few: the error allowed in
+# each is this share of u_τ.
+TRIAL_ERROR = 0.3
+TRIAL_STEPS = Limits(first=0.08, forced=5e-3)
 FEWEST_STEPS = 4  # at level 1, from an event to the reading
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
 
@@ -52,12 +53,12 @@ def even_weights(mesh: Mesh) -> Array:
     return np.tile(1 / np.maximum(mesh[0], 1.0), (lines, 1)) / (lines * len(mesh[0]))
 
 
-def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> Passes:
+def to_local_error(problem: Problem, eps: float, method: Method, work: Work, forced: float = 0.0) -> Passes:
     """Persson and von Sydow's method: keep the truncation error below eps at every node and time."""
     gradings = even_error(Pilot(problem, method, work), eps)
     mesh = tuple(grading.nodes(1) for grading in gradings)
     march = March(problem, mesh, method, work, even_weights(mesh), eps)
-    ages, history = adapt(march, eps, largest, eps, LONGEST_STEP)
+    ages, history = adapt(march, eps, largest, Limits(eps, LONGEST_STEP, forced))
     schedules = [
         Schedule.through(stretch, taken, len(taken)) for stretch, taken in zip(problem.stretches, ages, strict=True)
     ]
@@ -72,18 +73,22 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     allowed /= pilot.influence.dilution
     gradings = least_error(pilot, [share * allowed for share in budget.space])
     mesh = tuple([grading.nodes(TRIAL_LEVEL) for grading in gradings])
-    weights = Influence(problem, mesh).at(span / 2)
+    influence = Influence(problem, mesh)
+    weights = influence.at(span / 2)
     march = March(problem, mesh, method, work, weights, budget.time * allowed / TRIAL_LEVEL**2 / span)
 
     def felt(march: March, errors: Array) -> float:
         # Errors made soon after an event are short waves, which die out long before the reading.
         stretch = problem.stretches[march.stretch]
-        return ((stretch.age + march.age) / stretch.horizon) ** SURVIVAL * float(np.vdot(errors, weights))
+        # One set of weights serves all times, unless transport piles errors up where paths cannot yet be.
+        now = weights if problem.carry is None else influence.at(march.time)
+        return ((stretch.age + march.age) / stretch.horizon) ** SURVIVAL * float(np.vdot(errors, now))
 
     eps = budget.time * allowed / span
-    ages, history = adapt(march, max(eps, TRIAL_ERROR * pilot.activity), felt, TRIAL_STEP)
+    trial = max(eps, TRIAL_ERROR * pilot.activity)
+    ages, history = adapt(march, trial, felt, TRIAL_STEPS)
     # The method is second order, so the error that the trial steps left says how many would meet the budget.
-    scale = math.sqrt(sum([step.size * step.estimate for step in history]) / span / eps)
+    scale = math.sqrt(sum([step.size * min(step.estimate, trial) for step in history]) / span / eps)
     schedules = []
     for stretch, taken in zip(problem.stretches, ages, strict=True):
         fewest = max(round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)), 1)

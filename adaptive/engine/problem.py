@@ -47,6 +47,7 @@ class Axis(NamedTuple):
     features: tuple[tuple[float, float], ...] = ()  # (place, width) of anything a coarse pilot could miss
     marks: tuple[float, ...] = ()  # must be nodes
     hints: tuple[float, ...] = ()  # should be nodes, unless that would crowd another
+    fewest: int = 12  # cells at level 1, below which even a smooth solution cannot be extrapolated
 
 
 class SecondFactor(NamedTuple):

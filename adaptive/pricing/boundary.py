@@ -17,6 +17,7 @@ from estimators import Array
 
 # For a boundary of its own, by the number of axes: the local tolerance, and the level at which that plan is replayed.
 RESOLUTION = {1: (1e-3, 4), 2: (2e-3, 2)}
+SHORTEST_STEP = 1e-4  # of a stretch
 INNER_TOLERANCE = 1e-7
 
 
@@ -111,5 +112,5 @@ def solved_for(problem: Problem, work: Work) -> Boundary:
     """The boundary from a solve of its own. The mesh behind a price is fine only around the spots asked for."""
     eps, level = RESOLUTION[len(problem.axes)]
     method = Method(policy=Policy.LEAVE_OUT)
-    plan = to_local_error(problem, eps, method, work).plan
+    plan = to_local_error(problem, eps, method, work, SHORTEST_STEP).plan
     return traced(problem, plan.mesh(level), plan.ages(level, problem.stretches), Method(), eps)

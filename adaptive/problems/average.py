@@ -16,7 +16,7 @@ from adaptive.engine.interpolation import resample
 from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.engine.splicing import larger
 from adaptive.inputs.contracts import Asian
-from adaptive.problems.averaging import Averaging
+from adaptive.problems.averaging import FEWEST_CARRIED, Averaging
 from adaptive.problems.domain import Journey, dates_between, log_axis
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
@@ -43,12 +43,20 @@ class AverageProblem(Problem):
         y = self.averaging.average / self.unit if self.averaging.past else float(x[0])
         self.probes = Probes.at_end(x, self.dates, y)
         centre, whole = lognormal_reach(Journey.around(x), market.drift * contract.expiry, spread, settings)
-        kink = [(1.0, spread / 3)]
+        kink = [(1.0, spread / 3), (y, spread / 3)]
         averages = Journey(min(centre.low, y), max(centre.high, y))
         whole = Journey(min(whole.low, 0.999 * y), max(whole.high, 1.001 * y))
         self.axes = (
             log_axis(centre, whole, (End.OPEN, End.OPEN), spread, []),
-            log_axis(averages, whole, (End.CLOSED, End.CLOSED), AVERAGE_SPREAD * spread, kink, hints=[1.0]),
+            log_axis(
+                averages,
+                whole,
+                (End.CLOSED, End.CLOSED),
+                AVERAGE_SPREAD * spread,
+                kink,
+                hints=[1.0],
+                fewest=FEWEST_CARRIED,
+            ),
         )
 
     def terminal(self, mesh: Mesh) -> list[Array]:

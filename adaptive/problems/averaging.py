@@ -10,6 +10,8 @@ from adaptive.solvers.base import ABSENT, STILL
 from adaptive.solvers.kernels import Motion
 from estimators import Array
 
+FEWEST_CARRIED = 20  # cells on an axis along which the average is carried; the pilot underrates the error of that
+
 
 class Averaging:
     def __init__(self, contract: Asian) -> None:

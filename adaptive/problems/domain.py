@@ -67,6 +67,7 @@ def log_axis(
     marks: Sequence[float] = (),
     hints: Sequence[float] = (),
     least_cash: float = 1.0,
+    fewest: int = 12,
 ) -> Axis:
     """An axis graded in ln x. `features` are (x, width in ln x)."""
     chart: Chart = Log()
@@ -86,4 +87,5 @@ def log_axis(
         tuple([(z, min(max(width, SHARPEST), MOST_SPREAD)) for z, (_, width) in zip(places, inside, strict=True)]),
         tuple(marks),
         tuple(hints),
+        fewest,
     )

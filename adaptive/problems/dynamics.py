@@ -106,7 +106,7 @@ class Stochastic(Dynamics):
         # Above the long-run variance the drift points inward, so the top needs no boundary data.
         top = max(end + 1.15 * settings.reach * spread, math.sqrt(self._model.theta) if self._model.kappa else 0.0)
         top = max(top, 2 * end, 1.0) if settings.everywhere else top
-        return (Axis(Root(), 0.0, top, (End.CLOSED, End.OPEN), (start, end), spread),)
+        return (Axis(Root(), 0.0, top, (End.CLOSED, End.OPEN), (start, end), spread, fewest=4),)
 
     def second_factor(self, mesh: Mesh) -> SecondFactor:
         (x, v), model = mesh, self._model

@@ -15,7 +15,7 @@ from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes
 from adaptive.engine.splicing import larger, splice
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
-from adaptive.problems.averaging import Averaging
+from adaptive.problems.averaging import FEWEST_CARRIED, Averaging
 from adaptive.problems.domain import Journey, boundary_layer, dates_between, log_axis
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
@@ -145,7 +145,17 @@ class FloatingAsianProblem(RatioProblem):
             self.carry = self._carry
         start = Journey(min(float(x.min()), 1.0), max(float(x.max()), 1.0))
         centre, whole = lognormal_reach(start, self.drift, self.spread, settings)
-        self.axes = (log_axis(centre, whole, (End.OPEN, End.OPEN), self.spread, [(1.0, self.spread / 2)], hints=[1.0]),)
+        self.axes = (
+            log_axis(
+                centre,
+                whole,
+                (End.OPEN, End.OPEN),
+                self.spread,
+                [(1.0, self.spread / 4)],
+                hints=[1.0],
+                fewest=FEWEST_CARRIED,
+            ),
+        )
 
     def may_exercise(self, time: float) -> bool:
         return super().may_exercise(time) and self.averaging.weight(time) > 0

@@ -97,7 +97,9 @@ class SpotProblem(Problem):
             return Obstacle(gain.closed(mesh[0])[None])
         (slope, intercept), (growth, discount) = gain.lines[0], self._scales[stretch]
         dividend_yield, rate = self.frame.yields[stretch], self.frame.rates[stretch]
-        return Obstacle(mesh[0][None], (slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf))
+        return Obstacle(
+            mesh[0][None], (slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf)
+        )
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         return self._pinned(mesh[0], self._date(mesh, date).before(self.claims, values))

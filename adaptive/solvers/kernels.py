@@ -18,8 +18,11 @@ from estimators.jit import kernel, long_kernel, sum_kernel
 VALUE, PREVIOUS, MULTIPLIER, SLOPE = range(4)
 ROUNDING = 1e-13  # relative; contact decided by less than this is not worth another iteration
 MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver error: restart instead
-MIN_SWEEPS = 2  # one sweep is unstable when the correlation is strong
-MAX_SWEEPS = 60
+MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
+PLAIN_ROUNDS, MAX_ROUNDS = 4, 24
+SHIFTS = 4  # extra sweeps in a round that has them
+STALL_SWEEPS = MAX_ROUNDS * SHIFTS  # roughly what a stall has cost
+THOROUGH_STEPS = 3  # at the end of each run, since u may be read there
 RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register
 
@@ -27,7 +30,7 @@ VECTOR = 8  # values in the widest vector register
 Motion = tuple[float, float, float, float, float]  # scale, growth, shift, shift_growth, until
 # The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
 Parts = tuple[Array, Array, Array, Array, Array]
-Space = tuple[tuple[Array, Array, Array, Array], Array, Array]
+Space = tuple[tuple[Array, Array, Array, Array, Array], Array, Array]
 
 
 @kernel
@@ -47,11 +50,13 @@ def place_floor(shape: Array, motion: Motion, age: float, floor: Array) -> None:
 
 
 @kernel
-def restart(state: Array, u: Array) -> None:
-    """Forget the history, and start from `u`, which has one row or one for each line."""
+def restart(state: Array, u: Array, shape: Array, motion: Motion) -> None:
+    """Forget the history, and start from `u`, which has one row or one for each line, or from the floor if higher."""
+    floor = np.empty(shape.shape)
+    place_floor(shape, motion, 0.0, floor)
     for j in range(state.shape[1]):
         for i in range(state.shape[2]):
-            state[VALUE, j, i] = state[PREVIOUS, j, i] = u[min(j, len(u) - 1), i]
+            state[VALUE, j, i] = state[PREVIOUS, j, i] = max(u[min(j, len(u) - 1), i], floor[min(j, len(floor) - 1), i])
             state[MULTIPLIER, j, i] = state[SLOPE, j, i] = 0.0
 
 
@@ -322,7 +327,12 @@ def _solve_across(
     # The last two rows are kept apart, because a loop that reads and writes rows of one array does not vectorise.
     link, value, older_link, older_value = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for j in range(lines):
-        lower, middle, upper, far = gamma * across[0, j], 1 - gamma * across[1, j], gamma * across[2, j], gamma * across[3, j]
+        lower, middle, upper, far = (
+            gamma * across[0, j],
+            1 - gamma * across[1, j],
+            gamma * across[2, j],
+            gamma * across[3, j],
+        )
         for i in range(n):
             residual, gap = target[j, i] - applied[j, i], u[j, i] - floor[i]
             held, behind = residual + middle * gap < 0, lower + far * older_link[i]
@@ -350,9 +360,52 @@ def _move_toward(u: Array, new: Array, part: float, weights: Array) -> float:
 @kernel
 def sweep_space(lines: int, nodes: int) -> Space:
     """Room for `sweep`. Rows of the transposes are padded to whole vectors, so their loops have no scalar remainder."""
-    padded = (lines + VECTOR - 1) // VECTOR * VECTOR
-    flat = np.empty((4, lines, nodes))
-    return (flat[0], flat[1], flat[2], flat[3]), np.zeros((3, nodes, padded)), np.zeros(padded)
+    flat, padded = np.empty((5, lines, nodes)), (lines + VECTOR - 1) // VECTOR * VECTOR
+    return (flat[0], flat[1], flat[2], flat[3], flat[4]), np.zeros((3, nodes, padded)), np.zeros(padded)
+
+
+@kernel
+def _stiffness(bands: Array, coupling: Parts, weights: Array) -> float:
+    """A typical size of the largest eigenvalues that A_x and A_y have in common."""
+    excess, scaled, across, _, _ = coupling
+    total = 0.0
+    for j in range(weights.shape[0]):
+        for i in range(weights.shape[1]):
+            total += weights[j, i] * min(abs(bands[1, i] + excess[j] * scaled[1, i]), abs(across[1, j]))
+    return 2 * total
+
+
+@kernel
+def _alternate(
+    bands: Array,
+    coupling: Parts,
+    columns: tuple[int, int],
+    gamma: float,
+    rhs: Array,
+    floor: Array,
+    u: Array,
+    space: Space,
+) -> None:
+    """One sweep, which leaves a better u in `new`: solve in y with x explicit, then in x with y explicit.
+
+    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl where the free boundary cuts across y.
+    """
+    (applied, partial, target, new, _), work, _ = space
+    _, _, across, cross_x, cross_y = coupling
+    _add_across(across, gamma, rhs, u, partial)
+    _add_mixed(cross_x, cross_y, gamma, u, partial)
+    _apply_along(bands, coupling, gamma, u, applied)
+    _solve_across(across, gamma, applied, partial, floor, u, new, target)
+    _add_across(across, gamma, partial, new, target)
+    for j in range(u.shape[0]):
+        # The two differ by γλ. Where a node was wrongly held that is negative, and would throw the next solve off.
+        for i in range(u.shape[1]):
+            target[j, i] = min(target[j, i], applied[j, i] + new[j, i])
+        for i in range(columns[0]):
+            target[j, i] = rhs[j, i]
+        for i in range(columns[1], u.shape[1]):
+            target[j, i] = rhs[j, i]
+    _solve_along(bands, coupling, gamma, target, floor, new, work)
 
 
 @kernel
@@ -368,47 +421,43 @@ def sweep(
     weights: Array,
     tolerance: float,
     space: Space,
-    recover: bool,
+    thorough: bool,
 ) -> int:
-    """One implicit step from the guess in `u`, by alternating line solves. Returns the sweeps taken, or 0 on a stall.
+    """One implicit step from the guess in `u`, by rounds of sweeps. Returns the sweeps taken, or 0 on a stall.
 
-    Each sweep solves in y and then in x, with the other direction explicit and the constraint exact in x. If the
-    solve in y ignored it, sweeps crawl wherever the free boundary cuts across y. They stop when one moves u by less than `tolerance`
-    in the weighted sum.
+    Rounds stop when one moves u by less than `tolerance` in the weighted sum. A plain sweep hardly touches errors that
+    are short waves in both directions, as the free boundary makes. They do no harm until u is read, so only `thorough`
+    steps, and slow ones, add sweeps of the same equation scaled down, each of which halves the waves of one length.
+    Only a thorough step sets λ.
     """
-    (applied, partial, target, new), work, excess = space
+    (_, _, target, new, scaled_rhs), work, excess = space
     lines, n = u.shape
     for j in range(lines):
         excess[j] = coupling[0][j]
-    _, scaled, across, cross_x, cross_y = coupling
-    coupling = (excess, scaled, across, cross_x, cross_y)
-    _factor_along(bands, coupling, gamma, floor[0] >= floor[-1], work[0], work[1])
-    part = 1.0
-    for count in range(1, MAX_SWEEPS + 1):
-        _add_across(across, gamma, rhs, u, partial)
-        _add_mixed(cross_x, cross_y, gamma, u, partial)
-        _apply_along(bands, coupling, gamma, u, applied)
-        _solve_across(across, gamma, applied, partial, floor, u, new, target)
-        _add_across(across, gamma, partial, new, target)
-        for j in range(lines):
-            # The two differ by γλ. Where a node was wrongly held that is negative, and would throw the next solve off.
-            for i in range(n):
-                target[j, i] = min(target[j, i], applied[j, i] + new[j, i])
-            for i in range(columns[0]):
-                target[j, i] = rhs[j, i]
-            for i in range(columns[1], n):
-                target[j, i] = rhs[j, i]
-        _solve_along(bands, coupling, gamma, target, floor, new, work)
-        moved = _move_toward(u, new, part, weights)
-        if count >= MIN_SWEEPS and moved <= tolerance:
-            if recover:
+    coupling = (excess, coupling[1], coupling[2], coupling[3], coupling[4])
+    part, factored, sweeps = 1.0, 0.0, 0
+    for count in range(1, MAX_ROUNDS + 1):
+        shifts = SHIFTS if (thorough and count == 1) or count > PLAIN_ROUNDS else 0
+        widest = 1 + gamma * _stiffness(bands, coupling, weights) if shifts else 1.0
+        moved = 0.0
+        for shift in range(shifts, -1, -1):
+            scale = widest ** (-shift / SHIFTS)
+            if scale != factored:
+                _factor_along(bands, coupling, scale * gamma, floor[0] >= floor[-1], work[0], work[1])
+            for j in range(lines if shift else 0):
+                for i in range(n):
+                    scaled_rhs[j, i] = u[j, i] + scale * (rhs[j, i] - u[j, i])
+            _alternate(bands, coupling, columns, scale * gamma, scaled_rhs if shift else rhs, floor, u, space)
+            moved, factored, sweeps = moved + _move_toward(u, new, part, weights), scale, sweeps + 1
+        if count >= MIN_ROUNDS and moved <= tolerance:
+            if thorough:
                 _apply_along(bands, coupling, gamma, u, new)
-            for j in range(lines if recover else 0):
+            for j in range(lines if thorough else 0):
                 for i in range(n):
                     multiplier[j, i] = max(new[j, i] - target[j, i], 0.0) / gamma if u[j, i] <= floor[i] else 0.0
-            return count
-        # Fading the last sweep in, rather than switching it on, keeps u continuous in the inputs.
-        part = min(moved / tolerance - 1, 1.0) if count >= MIN_SWEEPS else 1.0
+            return sweeps
+        # Fading the last round in, rather than switching it on, keeps u continuous in the inputs.
+        part = min(moved / tolerance - 1, 1.0) if count >= MIN_ROUNDS else 1.0
     return 0
 
 
@@ -437,11 +486,12 @@ def march_sweeps(
         age, last_step = ages[n], ages[n] - age
         open_step(state, ratio, beta, rhs)
         place_floor(shape, motion, age, floor)
+        thorough = n >= len(ages) - THOROUGH_STEPS
         taken = sweep(
-            bands, coupling, columns, gamma, rhs, floor[0], u, multiplier, weights, tolerance, space, n == len(ages) - 1
+            bands, coupling, columns, gamma, rhs, floor[0], u, multiplier, weights, tolerance, space, thorough
         )
         if not taken:
-            return n, sweeps + MAX_SWEEPS
+            return n, sweeps + STALL_SWEEPS
         sweeps += taken
     close_step(state, gamma, rhs)
     return len(ages), sweeps

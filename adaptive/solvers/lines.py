@@ -43,7 +43,7 @@ class Lines(Solver):
             space,
             True,
         )
-        return taken or kernels.MAX_SWEEPS + self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        return taken or kernels.STALL_SWEEPS + self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
 
     def march(
         self,

@@ -1,0 +1,115 @@
+"""Does `price` keep its promise? Seeded random cases over every contract, model and tolerance, hard corners included."""
+
+import math
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import adaptive as ad
+from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.nested import check
+from adaptive.engine.problem import Settings
+from adaptive.pricing.single import reach_for
+from adaptive.problems import posing
+from adaptive.solvers.base import Stalled
+from studies.cases import Case, case
+from studies.report import Report, main, panels
+
+CASES, QUICK_CASES = 5200, 100
+TIGHTER, WIDER = 100, 1.2
+REFERENCE_WORK = 4.0  # nominal seconds
+LEAST_TIGHTER = 10  # a reference that ran out of work still counts if its error is this far below the tolerance
+INDEPENDENT, TIGHT, UNCHECKED = "independent value", "tighter solve", "no reference"
+
+
+def tighter_solve(one: Case, work: float) -> tuple[float, float]:
+    spots, tolerance = np.array([one.spot]), one.tolerance / TIGHTER
+    if not posing.alive(one.contract, spots)[0]:
+        return float(posing.settlement(one.contract, spots)[0, 0]), 0.0
+    pose = partial(posing.pose, one.contract, one.model, spots)
+    try:
+        checked = check(pose, Settings(WIDER * reach_for(tolerance)), tolerance * one.scale, Method(), Work(work))
+    except (OutOfWork, Stalled):
+        return math.nan, math.inf
+    return float(checked.quotes[0, 0]), float(checked.errors[0, 0])
+
+
+def reference(one: Case, work: float) -> tuple[str, float, float]:
+    enough = one.tolerance * one.scale / LEAST_TIGHTER
+    try:
+        if one.independent is not None and (found := one.independent())[1] <= enough:
+            return INDEPENDENT, *found
+    except (ValueError, ArithmeticError):
+        pass  # the independent method does not reach this corner
+    value, accuracy = tighter_solve(one, work)
+    return (TIGHT, value, accuracy) if accuracy <= enough else (UNCHECKED, math.nan, math.nan)
+
+
+def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK) -> dict[str, Any]:
+    """One case's row. Errors are relative to its strike."""
+    one = case(index, seed)
+    row: dict[str, Any] = {"case": index, "kind": one.kind, "tolerance": one.tolerance}
+    try:
+        result = ad.price(one.contract, one.model, one.spot, one.tolerance * one.scale)
+    except ad.ToleranceNotMet:
+        return row | {"refused": True, "against": UNCHECKED}
+    against, value, accuracy = reference(one, work)
+    errors = {"true": abs(result.price - value), "reported": result.error, "accuracy": accuracy}
+    return (
+        row
+        | {"refused": False, "against": against, "seconds": result.stats.seconds}
+        | {name: error / one.scale for name, error in errors.items()}
+    )
+
+
+def summary(rows: pd.DataFrame) -> dict[str, Any]:
+    checked = rows[rows["against"] != UNCHECKED]
+    beyond = checked["true"] - checked["accuracy"]
+    resolved = checked[checked["true"] > 3 * checked["accuracy"]]
+    return {
+        "cases": len(rows),
+        "refused": int(rows["refused"].sum()),
+        "checked": len(checked),
+        "outside tolerance": int((beyond > checked["tolerance"]).sum()),
+        "covered": float((beyond <= checked["reported"]).mean()),
+        "median reported / true": float((resolved["reported"] / resolved["true"]).median()),
+        "worst true / tolerance": float((beyond / checked["tolerance"]).max()),
+    }
+
+
+def run(report: Report) -> None:
+    count = QUICK_CASES if report.quick else CASES
+    task = partial(examine, work=1.0 if report.quick else REFERENCE_WORK)
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        rows = report.data("cases", list(report.each(pool.map(task, range(count), chunksize=10), "cases", count)))
+    report.text(
+        f"Each price is compared with an independent value if there is one, and otherwise with a solve {TIGHTER} times "
+        f"tighter on a wider domain. A tighter solve that runs out of work counts if it got {LEAST_TIGHTER} times tighter. "
+        "The true error is taken net of the reference's own accuracy."
+    )
+    for part, column in (("by-reference", "against"), ("by-tolerance", "tolerance"), ("by-kind", "kind")):
+        groups = [{column: key} | summary(group) for key, group in rows.groupby(column)]
+        report.table(part, f"Cases {part.replace('-', ' ')}:", groups, ".3g", covered=".2%")
+    loose = rows[rows["tolerance"] >= 1e-5]
+    totals = [{"cases of": "every tolerance"} | summary(rows), {"cases of": "1e-5 or looser"} | summary(loose)]
+    report.table("totals", "In all:", totals, ".3g", covered=".2%")
+
+    figure, (scatter, spread) = panels(2)
+    for against, group in rows[rows["true"] > 3 * rows["accuracy"]].groupby("against"):
+        true, reported = (group[name] / group["tolerance"] for name in ("true", "reported"))
+        scatter.loglog(reported, true, ".", markersize=2, alpha=0.6, label=against)
+        spread.hist(np.log10((reported / true).clip(1e-2, 1e4)), np.linspace(-1, 4, 51), histtype="step", label=against)
+    scatter.loglog([1e-5, 1], [1e-5, 1], "k-", [1e-5, 2], [1, 1], "r-", linewidth=0.8)
+    scatter.set(xlabel="reported error / tolerance", ylabel="true error / tolerance", xlim=(1e-4, 2), ylim=(1e-5, 3))
+    spread.axvline(0, color="black", linewidth=0.8)
+    spread.set(xlabel="log₁₀ (reported / true error)", ylabel="cases")
+    spread.legend()
+    report.figure("coverage", "The promise is the red line; `error` covers the truth below the black one.", figure)
+
+
+if __name__ == "__main__":
+    main("compliance", run, __doc__)
