@@ -43,7 +43,7 @@ def as_flags(message: str) -> str:
         lambda found: "--" + found[0].replace("_", "-"),
         message,
     )
-    return message.replace("ask for tol=", "ask for --tol ")
+    return message.replace("try tol=", "try --tol ")
 
 
 def decimal(flag: str, text: str) -> float:

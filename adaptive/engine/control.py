@@ -12,8 +12,8 @@ from estimators import Array
 
 SAFETY = 0.9
 SHRINK = 0.1  # the most that one rejection shortens a step by
-RECOVERY = 1.2  # growth after a forced step
-SHORTEST = 1e-13  # of a stretch; below this, ages are not distinct floats
+INSTANT = 1e-10  # of a stretch: a step this short measures u_τ
+ROUNDING = 1e-14  # in u, over one step
 INNER = 0.01  # the share of a step's error left to its solver
 
 
@@ -33,7 +33,7 @@ class Limits(NamedTuple):
 
     first: float  # tried after each event
     longest: float = 1.0
-    forced: float = 0.0  # a step this short is accepted whatever its estimate; for a march that is only a guide
+    forced: float = 0.0  # steps are no shorter, whatever their estimate; for a march that is only a guide
 
 
 # The size of nodal errors after a step of a march, as one number.
@@ -50,13 +50,15 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
     all_ages, history, size = [], [], 0.0
     for index, stretch in enumerate(march.problem.stretches):
         march.enter(index)
+        # In a step shorter than this, rounding would swamp the estimate.
+        instant = min(max(ROUNDING / eps, INSTANT * stretch.length), limits.longest * stretch.length)
+        ages, forced, longest = [], max(limits.forced * stretch.length, instant), limits.longest * stretch.length
         if not march.last_step:
             size = limits.first * stretch.length
-            march.measure_slope(INNER * eps)
-        ages = []
+            march.measure_slope(instant, INNER * eps)
         while (remaining := stretch.length - march.age) > 0:
             # Equal steps to the date, rather than a sliver at the end.
-            to_go = math.ceil(remaining / min(size, limits.longest * stretch.length) - 1e-9)
+            to_go = math.ceil(remaining / min(max(size, forced), longest) - 1e-9)
             size, order = remaining / to_go, 2 if march.last_step else 1
             saved = march.save()
             try:
@@ -65,20 +67,21 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
             except Stalled:
                 error = math.inf
             factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
-            if error <= eps or (size <= limits.forced * stretch.length and error < math.inf):
+            if error <= eps or (size <= 1.001 * forced and error < math.inf):
                 ages.append(march.age)
                 history.append(Step(march.time, march.last_step, error, *estimate[1:]))
                 march.work.local_steps += estimate.local_steps
-                size *= min(factor if error <= eps else RECOVERY, march.method.growth)
+                size *= min(factor, march.method.growth)
                 continue
             # A NaN estimate lands here too.
             march.restore(saved)
             march.work.rejected += 1
             size *= factor if SHRINK < factor < 1 else SHRINK
-            if size < SHORTEST * stretch.length:
+            forced = min(forced, size) if not error < math.inf else forced
+            if size < instant and not error < math.inf:
                 raise Stalled(f"no step was short enough at time {march.time:.6g}")
             if march.last_step:
                 # The stored u_τ is a difference quotient, whose own error a shorter step would not reduce.
-                march.measure_slope(INNER * eps)
+                march.measure_slope(instant, INNER * eps)
         all_ages.append(np.array(ages))
     return all_ages, history

@@ -5,19 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine.control import INNER
 from adaptive.engine.march import March
-from adaptive.engine.problem import End
+from adaptive.engine.method import Method, Work
+from adaptive.engine.passes import even_weights, to_price_error
+from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, VALUE
 from estimators import Array
 
 NOISE = 1e-10  # a multiplier or a gain below this is rounding
+# By the number of axes: the tolerance of the plans that `locate` makes, and the level at which it replays the last.
+RESOLUTION = {1: (1e-5, 10), 2: (2e-4, 5)}
+SURVEY_LEVEL = 3
+SHARPNESS = 0.15  # the width, in spreads, of the features that draw nodes to the boundary
 
 
 class Contact(NamedTuple):
-    """The contact at one time: for each line, an array of (low, high) in the problem's own units."""
+    """The contact at one time: for each line, an array of (low, high) in x."""
 
     time: float
     lines: list[Array]
+    unit: float  # what x = 1 stands for then
     instant: bool  # it holds on this date only, not nearby
 
 
@@ -46,15 +54,19 @@ def intervals(x: Array, touching: Array, gap: Array, ends: tuple[float, float], 
     return np.sort(np.array(found).reshape(-1, 2), axis=1)
 
 
-def trace(march: March, all_ages: Iterable[Array], tolerance: float) -> list[Contact]:
+def trace(
+    problem: Problem, mesh: Mesh, all_ages: Iterable[Array], method: Method, work: Work, eps: float
+) -> list[Contact]:
     """The first layer's contact after every step and on every exercise date, latest first."""
-    problem, found = march.problem, []
+    march, found = March(problem, mesh, method, work, even_weights(mesh), eps), []
 
     def record(touching: Array, gap: Array, instant: bool) -> None:
-        x, (low, high) = problem.coordinates(march.mesh, march.time)[0], problem.axes[0].ends
+        x, (low, high) = march.mesh[0], problem.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
-        found.append(Contact(max(march.time, 0.0), lines, instant))
+        found.append(
+            Contact(max(march.time, 0.0), lines, problem.coordinates(march.mesh, march.time)[0][-1] / x[-1], instant)
+        )
 
     for stretch, ages in enumerate([*all_ages, None]):
         gain = problem.exercise_gain(march.mesh, stretch, march.values) if stretch else None
@@ -64,7 +76,7 @@ def trace(march: March, all_ages: Iterable[Array], tolerance: float) -> list[Con
             break
         march.enter(stretch)
         for n in range(len(ages)):
-            march.advance(ages[n : n + 1], tolerance)
+            march.advance(ages[n : n + 1], INNER * eps * (ages[n] - march.age))
             state, floor = march.states[0], march.obstacles[0].at(march.age)
             touching = (state[MULTIPLIER] > NOISE) & (floor != 0)
             # A wall next to contact is part of it.
@@ -75,3 +87,30 @@ def trace(march: March, all_ages: Iterable[Array], tolerance: float) -> list[Con
             )
             record(touching, state[VALUE] - floor, False)
     return found
+
+
+def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact]]:
+    """The contact, from a plan made for it: a first replay finds where its edges go, and a second has its nodes there."""
+    (tolerance, level), method = RESOLUTION[len(problem.axes)], Method()
+
+    def replay(level: int) -> tuple[Mesh, list[Contact]]:
+        plan = to_price_error(problem, tolerance, method, work).plan
+        mesh = plan.mesh(level)
+        return mesh, trace(
+            problem, mesh, plan.ages(level, problem.stretches), method, work, plan.error / level**2 / problem.dates[0]
+        )
+
+    mesh, contacts = replay(SURVEY_LEVEL)
+    line = int(np.abs(mesh[1] - problem.probes.y).argmin()) if len(mesh) > 1 else 0
+    edges = np.concatenate([contact.lines[line].ravel() for contact in contacts])
+    edges = edges[(mesh[0][0] < edges) & (edges < mesh[0][-1])]
+    if len(edges):
+        axis = problem.axes[0]
+        places = axis.chart.to_z(np.quantile(edges, (0.0, 0.25, 0.75, 1.0))).clip(axis.low, axis.high).tolist()
+        width = SHARPNESS * min(axis.spread, max(places[-1] - places[0], SHARPNESS * axis.spread))
+        near = (min(places[0], axis.near[0]), max(places[-1], axis.near[1]))
+        problem.axes = (
+            axis._replace(near=near, features=(*axis.features, *((z, width) for z in places))),
+            *problem.axes[1:],
+        )
+    return replay(level)

@@ -113,15 +113,46 @@ def sample_across(
 
 
 @kernel
-def resample(nodes: Array, lines: Array, points: Array) -> Array:
-    """Each of `lines` at its own row of `points` (or at the only row): cubic inside the nodes, linear beyond."""
-    found = np.empty((len(lines), points.shape[1]))
-    table = np.empty(4)
-    last = len(nodes) - 1
-    for j in range(len(lines)):
-        line, wanted = lines[j], points[min(j, len(points) - 1)]
-        for p in range(len(wanted)):
-            inside = nodes[0] <= wanted[p] <= nodes[last]
-            start, size = _window(_cell(nodes, 0, last, wanted[p]), 0, last, 4 if inside else 2)
-            found[j, p] = _polynomial(nodes, line, start, size, wanted[p], table)[0]
-    return found
+def _resample(found: Array, nodes: Array, values: Array, points: Array) -> None:
+    """Cubic between the nodes, and linear beyond."""
+    last, size = len(nodes) - 1, min(4, len(nodes))
+    scales, weights = np.zeros((len(nodes), 4)), np.zeros(4)
+    for start in range(len(nodes) - size + 1):
+        for a in range(size):
+            scales[start, a] = 1.0
+            for b in range(size):
+                scales[start, a] /= nodes[start + a] - nodes[start + b] if a != b else 1.0
+    for j in range(found.shape[1]):
+        row, cell = min(j, len(points) - 1), 0
+        for p in range(found.shape[2]):
+            point = points[row, p]
+            while cell < last - 1 and nodes[cell + 1] <= point:  # points mostly rise, so the last cell is close
+                cell += 1
+            while cell > 0 and point < nodes[cell]:
+                cell -= 1
+            start, count = _window(cell, 0, last, 4)
+            if count == 4 and nodes[0] <= point <= nodes[last]:
+                d0, d1, d2, d3 = (
+                    point - nodes[start],
+                    point - nodes[start + 1],
+                    point - nodes[start + 2],
+                    point - nodes[start + 3],
+                )
+                weights[0], weights[1] = scales[start, 0] * d1 * d2 * d3, scales[start, 1] * d0 * d2 * d3
+                weights[2], weights[3] = scales[start, 2] * d0 * d1 * d3, scales[start, 3] * d0 * d1 * d2
+            else:
+                start, count, weights[1] = cell, 2, (point - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+                weights[0] = 1 - weights[1]
+            for k in range(len(found)):
+                total = 0.0
+                for a in range(count):
+                    total += weights[a] * values[k, j, start + a]
+                found[k, j, p] = total
+
+
+def resample(nodes: Array, values: Array, points: Array) -> Array:
+    """Each line of `values`, or of a stack of them, at its own row of `points`, or at the only row."""
+    stack = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
+    found = np.empty((*stack.shape[:2], points.shape[1]))
+    _resample(found, nodes, stack, points)
+    return found.reshape(*values.shape[:-1], -1)

@@ -19,8 +19,8 @@ from estimators.time import step_error
 
 MAX_NODES = 8_000_000  # about 1.3 GB of state and work space
 RUN = 2_000_000  # nodes × steps in one call to a solver; bounds coefficient tables, and the wait for an interrupt
+CACHED_NODES = 60_000  # beyond this many, each costs up to three times as much
 MAX_HALVINGS = 6  # of a step whose solve stalls
-INSTANT = 1e-9  # of a stretch: a step this short measures u_τ
 
 Saved = tuple[list[Array], float, float]
 
@@ -118,7 +118,7 @@ class March:
                 )
             )
             if self._transparent is not None:
-                state[PREVIOUS] = before[VALUE]
+                self._transparent.reopen(state, self.age)
             errors = step_error(state[VALUE], before[VALUE], before[PREVIOUS], before[SLOPE], step, ratio)
             if layer == 0:
                 counted = self.method.policy is Policy.COUNT or not self.problem.layers[0].constrained
@@ -129,9 +129,9 @@ class March:
         self.age, self.last_step = age, step
         return estimate
 
-    def measure_slope(self, tolerance: float) -> None:
-        """Set u_τ from one very short step, which respects the constraint whatever the solver."""
-        saved, step = self.save(), INSTANT * self.problem.stretches[self.stretch].length
+    def measure_slope(self, step: float, tolerance: float) -> None:
+        """Set u_τ from one very short `step`, which respects the constraint whatever the solver."""
+        saved = self.save()
         self.last_step = 0.0
         self.step(self.age + step, tolerance * step)
         for state, kept in zip(self.states, saved[0], strict=True):
@@ -182,8 +182,8 @@ class March:
         """Make a layer's history what the coming step should see."""
         state, operator = self.states[layer], self.operators[layer]
         if self.problem.carry is not None:
-            for row in (VALUE, PREVIOUS, SLOPE):
-                state[row] = self.problem.carry(self.mesh, state[row], self.time, self.time - step)
+            rows = [VALUE, PREVIOUS, SLOPE]
+            state[rows] = self.problem.carry(self.mesh, state[rows], self.time, self.time - step)
             self.work.spend(CARRY_COST * self._size)
         if layer > 0:
             # A has no rows beyond the walls, so a constant history there is a Dirichlet condition.
@@ -214,4 +214,4 @@ class March:
     def _account(self, iterations: int, calls: int = 1) -> None:
         call, node = COSTS[self.method.linear_solver]
         self.work.linear_iterations += iterations
-        self.work.spend(call * calls + node * iterations * self._size)
+        self.work.spend(call * calls + node * iterations * self._size * min(1 + self._size / CACHED_NODES, 3))

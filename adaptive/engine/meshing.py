@@ -6,6 +6,7 @@ import numpy as np
 
 from adaptive.engine.grading import Grading, grade, limit_growth, shaped, smoothed
 from adaptive.engine.pilot import AXES, Pilot
+from adaptive.solvers.base import Stalled
 from estimators import Array
 from estimators.jit import kernel
 from estimators.space import restrict
@@ -16,8 +17,7 @@ FEWEST_EVEN = 8  # cells on an axis, in `even_error`
 SHAPE_GROWTH = 14.0  # the same as GROWTH, times the number of cells, so that it holds at every level
 PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
-TYPICAL_PILOT = 40  # nodes; a pilot with more has narrow features, and the fewest cells rise in proportion
-MOST = (400, 40)  # cells at level 1 on each axis
+TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewest cells rise in proportion
 
 
 @kernel
@@ -57,20 +57,29 @@ def even_error(pilot: Pilot, eps: float) -> tuple[Grading, ...]:
     return tuple(gradings)
 
 
-def least_error(pilot: Pilot, targets: list[float]) -> tuple[Grading, ...]:
+def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[Grading, ...], float]:
     """The smallest mesh whose error at the probes is about `targets`, one for each axis.
 
-    With errors η h² per unit length, weighted by their influence, the best h is proportional to η^(-1/3).
+    With errors η h² per unit length, weighted by their influence, the best h is proportional to η^(-1/3). If that takes
+    more than `most` cells, all targets are loosened by one factor, which is returned too.
     """
     felt = [np.zeros((len(z) + 1) // 2) for z in pilot.influence.z]
     for look in pilot.looks(repair=False):
         weights = pilot.influence.at(look.time)
         for i, errors in enumerate(look.errors):
             _add_felt(felt[i], errors, weights, look.duration, i == 0)
-    gradings = []
-    for i, (axis, z, errors) in enumerate(zip(pilot.problem.axes, pilot.influence.z, felt, strict=True)):
+    shapes, counts = [], []
+    for z, errors, target in zip(pilot.influence.z, felt, targets, strict=True):
         knots, cells = _coarse_view(z)
         sizes, error = shaped(knots, cells, errors, PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
-        count = max(min(math.sqrt(error / targets[i]), MOST[i]), axis.fewest * max(len(z) / TYPICAL_PILOT, 1))
-        gradings.append(grade(axis, knots, sizes / count))
-    return tuple(gradings)
+        if not math.isfinite(error):
+            raise Stalled("the pilot solve is not finite")
+        shapes.append((knots, sizes))
+        counts.append(math.sqrt(error / target))
+    coarser = max(math.prod([max(count, 1.0) for count in counts]) / most, 1.0) ** (1 / len(counts))
+    gradings = []
+    for axis, (knots, sizes), count in zip(pilot.problem.axes, shapes, counts, strict=True):
+        gradings.append(
+            grade(axis, knots, sizes / max(count / coarser, axis.fewest * max(len(knots) / TYPICAL_PILOT, 1)))
+        )
+    return tuple(gradings), coarser**2

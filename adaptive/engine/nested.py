@@ -27,6 +27,8 @@ AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 WIDER = 1.5
 MOST_WIDENINGS = 3
+FURTHEST_FORECAST = 10.0  # times the level
+COST_POWER = {1: 2.0, 2: 3.4}  # of the level, by the number of axes; finer meshes also take more sweeps
 
 
 class Checked(NamedTuple):
@@ -37,6 +39,7 @@ class Checked(NamedTuple):
     ladder: Ladder
     history: list[Step]
     shortfall: str = ""  # why the tolerance was not met, if it was not
+    reachable: float = 0.0  # and roughly the least that could be
 
 
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
@@ -72,7 +75,9 @@ def check(
             ladder.climb(_next_level(ladder, verdict, AIM * tol))
         except (OutOfWork, Stalled) as reason:
             shortfall = "" if (verdict.errors[0] <= tol).all() else str(reason)
-            return Checked(verdict.quotes, verdict.errors, ladder, passes.history, shortfall)
+            return Checked(
+                verdict.quotes, verdict.errors, ladder, passes.history, shortfall, _reachable(ladder, verdict)
+            )
 
 
 def _next_level(ladder: Ladder, verdict: Verdict, tol: Array | float) -> int:
@@ -85,12 +90,20 @@ def _next_level(ladder: Ladder, verdict: Verdict, tol: Array | float) -> int:
     if not (room > 0).all():
         raise OutOfWork("rounding, or the end of the domain, already costs more than that")
     likely = math.sqrt(float(((fast + slow) / room).max()))
-    at_best = max(float((fast / room).max()) ** 0.25, math.sqrt(float((slow / room).max())))
+    at_best = max(float((fast / room).max()) ** (1 / 3), math.sqrt(float((slow / room).max())))
     rungs = max(math.ceil(math.log(likely) / math.log(RUNG[1])), 1)
     rung = min(max(likely ** (1 / rungs), RUNG[0]), RUNG[1])
     finer, dimensions, work = max(at_best, rung), len(ladder.problem.axes), ladder.work
     if ladder.surfaces[0].state[0].size * len(ladder.surfaces) * finer**dimensions > MAX_NODES:
         raise OutOfWork("that needs more than 2 GB of memory")
-    if (cost := work.spent + ladder.last_cost * finer ** (dimensions + 1)) > work.limit:
+    if (cost := work.spent + ladder.last_cost * finer ** COST_POWER[dimensions]) > work.limit:
         raise OutOfWork(f"that needs at least {cost:.2g} s of work, and the limit is {work.limit:g} s")
     return math.ceil(ladder.levels[-1] * rung)
+
+
+def _reachable(ladder: Ladder, verdict: Verdict) -> float:
+    """The error that a tenth of the work limit should buy."""
+    spare = max(ladder.work.limit / 10 / ladder.last_cost, 1.0)
+    finer = min(spare ** (1 / COST_POWER[len(ladder.problem.axes)]), FURTHEST_FORECAST)
+    falling = (verdict.fast + verdict.slow)[0]
+    return float((verdict.errors[0] - falling * (1 - 1 / finer**2)).max())

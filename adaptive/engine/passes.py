@@ -21,6 +21,9 @@ TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
 # each is this share of u_τ.
 TRIAL_ERROR = 0.3
 TRIAL_STEPS = Limits(first=0.08, forced=5e-3)
+# Transport across the free boundary makes the estimate erratic, and the error slow to reach its order. So the steps
+# in a stretch are then kept between a fixed least and about the number of cells.
+CARRIED_STEPS, FEWEST_CARRIED = Limits(first=0.05, longest=0.125, forced=0.05), 8
 FEWEST_STEPS = 4  # at level 1, from an event to the reading
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
 
@@ -33,11 +36,11 @@ class Budget(NamedTuple):
 
     space: tuple[float, ...]
     time: float
-    tightest: float  # below this ε, the first levels are kept cheap, to learn whether the rest are affordable
+    most: int  # cells at level 1; the first levels stay cheap, to learn whether more are needed and affordable
 
 
-BUDGETS = {1: Budget((15.0,), 23.0, 1e-8), 2: Budget((15.0, 18.0), 20.0, 1e-6)}  # by the number of axes
-LOOSEST = 1e-2
+BUDGETS = {1: Budget((15.0,), 23.0, 300), 2: Budget((15.0, 18.0), 20.0, 500)}  # by the number of axes
+TIGHTEST, LOOSEST = 1e-10, 1e-2
 
 
 class Passes(NamedTuple):
@@ -53,12 +56,12 @@ def even_weights(mesh: Mesh) -> Array:
     return np.tile(1 / np.maximum(mesh[0], 1.0), (lines, 1)) / (lines * len(mesh[0]))
 
 
-def to_local_error(problem: Problem, eps: float, method: Method, work: Work, forced: float = 0.0) -> Passes:
+def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> Passes:
     """Persson and von Sydow's method: keep the truncation error below eps at every node and time."""
     gradings = even_error(Pilot(problem, method, work), eps)
     mesh = tuple(grading.nodes(1) for grading in gradings)
     march = March(problem, mesh, method, work, even_weights(mesh), eps)
-    ages, history = adapt(march, eps, largest, Limits(eps, LONGEST_STEP, forced))
+    ages, history = adapt(march, eps, largest, Limits(eps, LONGEST_STEP))
     schedules = [
         Schedule.through(stretch, taken, len(taken)) for stretch, taken in zip(problem.stretches, ages, strict=True)
     ]
@@ -68,10 +71,11 @@ def to_local_error(problem: Problem, eps: float, method: Method, work: Work, for
 def to_price_error(problem: Problem, tolerance: float, method: Method, work: Work) -> Passes:
     """The same passes with errors weighted by their influence at the probes, for a `tolerance` on u there."""
     budget, span = BUDGETS[len(problem.axes)], problem.dates[0]
-    allowed = min(max(tolerance, budget.tightest), LOOSEST) ** 0.85
+    allowed = min(max(tolerance, TIGHTEST), LOOSEST) ** 0.85
     pilot = Pilot(problem, method, work)
     allowed /= pilot.influence.dilution
-    gradings = least_error(pilot, [share * allowed for share in budget.space])
+    gradings, loosened = least_error(pilot, [share * allowed for share in budget.space], budget.most)
+    allowed *= loosened
     mesh = tuple([grading.nodes(TRIAL_LEVEL) for grading in gradings])
     influence = Influence(problem, mesh)
     weights = influence.at(span / 2)
@@ -86,12 +90,17 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
 
     eps = budget.time * allowed / span
     trial = max(eps, TRIAL_ERROR * pilot.activity)
-    ages, history = adapt(march, trial, felt, TRIAL_STEPS)
+    ages, history = adapt(march, trial, felt, TRIAL_STEPS if problem.carry is None else CARRIED_STEPS)
     # The method is second order, so the error that the trial steps left says how many would meet the budget.
     scale = math.sqrt(sum([step.size * min(step.estimate, trial) for step in history]) / span / eps)
     schedules = []
     for stretch, taken in zip(problem.stretches, ages, strict=True):
-        fewest = max(round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)), 1)
-        schedules.append(Schedule.through(stretch, taken, max(round(scale * len(taken)), fewest)))
+        fewest = max(
+            round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)),
+            1 if problem.carry is None else FEWEST_CARRIED,
+        )
+        steps = round(scale * len(taken))
+        steps = steps if problem.carry is None else min(steps, len(mesh[0]) // 3)
+        schedules.append(Schedule.through(stretch, taken, max(steps, fewest)))
     plan = Plan(gradings, tuple(schedules), problem.settings, problem.shape, budget.space[0] * allowed)
     return Passes(plan, history, march, ages)

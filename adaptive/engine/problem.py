@@ -11,7 +11,7 @@ when there is no second axis.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -121,11 +121,12 @@ class Problem(ABC):
     settings: Settings
     unit: float  # the price that u = 1 stands for
     stretches: tuple[Stretch, ...]
-    quiet_dates: frozenset[int]  # indices of dates on which prices are read but nothing happens
+    quiet_dates: frozenset[int]  # indices of dates that steps land on, though nothing happens
     steady = True  # the coefficients are constant within each stretch
     uniform = True  # and the same in every stretch
 
     # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts to.
+    # It takes a stack of such arrays too.
     carry: Callable[[Mesh, Array, float, float], Array] | None = None
 
     @abstractmethod
@@ -172,7 +173,8 @@ class Problem(ABC):
         walls = [(layer.low > -math.inf, layer.high < math.inf) for layer in self.layers]
         return self.labels, len(self.dates), *walls, *(len(axis.marks) for axis in self.axes)
 
-    def set_dates(self, dates: tuple[float, ...], quiet: frozenset[int] = frozenset()) -> None:
+    def set_dates(self, dates: tuple[float, ...], quiet_times: Collection[float] = ()) -> None:
+        quiet = frozenset([i for i in range(1, len(dates) - 1) if dates[i] in quiet_times])
         self.dates, self.quiet_dates = dates, quiet
         found, event = [], 0
         for i in range(len(dates) - 1):

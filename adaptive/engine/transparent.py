@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from adaptive.engine.problem import Coefficients
-from adaptive.solvers.kernels import MULTIPLIER, VALUE
+from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
 from estimators import Array
 
@@ -37,6 +37,7 @@ class TransparentEnd:
         # What u_x adds to the end's row, which the stencil built for u_x = 0.
         self._per_gradient = self._outward * 2 * self.a * self._x**2 / cell + b * self._x
         self.history: dict[float, float] = {}
+        self._source = 0.0
 
     def close(self, operator: Operator, state: Array, age: float, new_age: float, gamma: float) -> Operator:
         """The operator for a step from `age`. The flux due to the past goes into both levels of `state`'s history."""
@@ -49,5 +50,11 @@ class TransparentEnd:
         flux = -self._outward / math.sqrt(self.a)
         along = operator.along.copy()
         along[0, 1, self.node] += self._per_gradient / self._x * (self.alpha + flux * half_derivative(times, latest))
-        state[:MULTIPLIER, 0, self.node] += gamma * self._per_gradient / self._x * flux * half_derivative(times, past)
+        self._source = self._per_gradient / self._x * flux * half_derivative(times, past)
+        state[:MULTIPLIER, 0, self.node] += gamma * self._source
         return operator._replace(along=along)
+
+    def reopen(self, state: Array, age: float) -> None:
+        """After the step from `age`, take that flux out of the history and put it in u_τ."""
+        state[PREVIOUS, 0, self.node] = self.history[age]
+        state[SLOPE, 0, self.node] += self._source

@@ -7,18 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptive.engine.free_boundary import Contact, trace
-from adaptive.engine.march import March
-from adaptive.engine.method import Method, Policy, Work
-from adaptive.engine.passes import even_weights, to_local_error
+from adaptive.engine.free_boundary import Contact, locate, trace
+from adaptive.engine.method import Method, OutOfWork, Work
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.errors import ToleranceNotMet
 from adaptive.inputs.checks import SAME_DATE, number, refuse
+from adaptive.pricing.options import WORK_LIMIT
+from adaptive.solvers.base import Stalled
 from estimators import Array
-
-# For a boundary of its own, by the number of axes: the local tolerance, and the level at which that plan is replayed.
-RESOLUTION = {1: (1e-3, 4), 2: (2e-3, 2)}
-SHORTEST_STEP = 1e-4  # of a stretch
-INNER_TOLERANCE = 1e-7
 
 
 class Boundary:
@@ -31,7 +27,9 @@ class Boundary:
     """
 
     def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact]) -> None:
-        self._contacts = contacts[::-1]
+        self._contacts = [
+            contact._replace(lines=[contact.unit * line for line in contact.lines]) for contact in reversed(contacts)
+        ]
         self._expiry = problem.dates[0]
         self.axes = problem.labels
         self.times = np.array([contact.time for contact in self._contacts])
@@ -104,13 +102,13 @@ def _blend(first: Array, second: Array, part: float) -> Array:
 
 
 def traced(problem: Problem, mesh: Mesh, ages: Iterable[Array], method: Method, eps: float) -> Boundary:
-    march = March(problem, mesh, method, Work(math.inf), even_weights(mesh), eps)
-    return Boundary(problem, mesh, trace(march, ages, INNER_TOLERANCE))
+    """The boundary of a march already made, by making it again."""
+    return Boundary(problem, mesh, trace(problem, mesh, ages, method, Work(math.inf), eps))
 
 
-def solved_for(problem: Problem, work: Work) -> Boundary:
-    """The boundary from a solve of its own. The mesh behind a price is fine only around the spots asked for."""
-    eps, level = RESOLUTION[len(problem.axes)]
-    method = Method(policy=Policy.LEAVE_OUT)
-    plan = to_local_error(problem, eps, method, work, SHORTEST_STEP).plan
-    return traced(problem, plan.mesh(level), plan.ages(level, problem.stretches), Method(), eps)
+def solved_for(problem: Problem) -> Boundary:
+    """The boundary from solves of its own. The mesh behind a price is fine only around the spots asked for."""
+    try:
+        return Boundary(problem, *locate(problem, Work(WORK_LIMIT)))
+    except (OutOfWork, Stalled) as reason:
+        raise ToleranceNotMet(f"the exercise boundary was not found: {reason}") from None

@@ -96,7 +96,9 @@ def price(
 
     used = ladder.final_plan()
     stats = Stats.of(ladder.surfaces[0].mesh, ladder.steps, work, time.perf_counter() - started)
-    find_boundary = partial(_own_boundary, contract, model, spots) if posing.may_exercise_early(contract) else None
+    find_boundary = (
+        partial(_own_boundary, contract, model, float(spots[0])) if posing.may_exercise_early(contract) else None
+    )
     solution = Solution(contract, model, problem, ladder.surfaces, checked.history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
     if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
@@ -124,7 +126,7 @@ def solve(
     """
     started = time.perf_counter()
     posing.check_pairing(contract, model)
-    eps = number("eps", eps, 1e-12, 1.0)
+    eps = number("eps", eps, 1e-8, 1.0)
     method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
     settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))
     if contract.expiry == 0:
@@ -188,7 +190,7 @@ def shortfall(tol: Array | float, checked: Checked, result: Result) -> Tolerance
     reached = float(checked.errors[0].max())
     if not (math.isfinite(reached) and checked.shortfall):
         return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
-    fix = f"ask for tol={1.2 * reached:.1e} or looser" + (
+    fix = f"try tol={1.2 * (checked.reachable or reached):.1e} or looser" + (
         ", or raise work_limit" if "limit" in checked.shortfall else ""
     )
     return ToleranceNotMet(
@@ -213,9 +215,6 @@ def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, wor
     return checked
 
 
-def _own_boundary(contract: Contract, model: Model, spots: Array) -> boundary.Boundary:
-    problem = posing.pose(contract, model, spots, Settings(everywhere=True))
-    try:
-        return boundary.solved_for(problem, Work(WORK_LIMIT))
-    except (OutOfWork, Stalled) as reason:
-        raise ToleranceNotMet(f"the exercise boundary was not found: {reason}") from None
+def _own_boundary(contract: Contract, model: Model, spot: float) -> boundary.Boundary:
+    spots = np.array([posing.typical_spot(contract) or spot])
+    return boundary.solved_for(posing.pose(contract, model, spots, Settings(everywhere=True)))

@@ -18,10 +18,14 @@ from adaptive.engine.charts import Chart, Log, Sinh
 from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
-from adaptive.problems.domain import FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, dates_between
 from adaptive.problems.bounds import at_least_zero
+from adaptive.problems.domain import EVERYWHERE, FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, Journey, dates_between
 from adaptive.problems.flat import Flat, hinge
 from estimators import Array
+
+TYPICAL_EXPOSURE = 0.7  # |x - γ| over the contract's life, as a share of its largest
+LINEAR_MARGIN = 0.2
+CROWDING = 0.7  # standard deviations of ln S between two fixings
 
 
 class AsianProblem(Problem):
@@ -46,7 +50,7 @@ class AsianProblem(Problem):
         )
         x = self._to_come + (averaging.weight(0.0) - averaging.past) / averaging.total * per_forward + self._known
         self.probes = Probes.at_end(x, self.dates)
-        self.axes = (self._axis(x, market.vol * math.sqrt(contract.expiry), floating),)
+        self.axes = (self._axis(x, floating),)
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         return [self._payoff.on_mesh(mesh[0])]
@@ -65,32 +69,34 @@ class AsianProblem(Problem):
     def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
         at_least_zero(quotes, True)
 
-    def _axis(self, x: Array, spread: float, floating: bool) -> Axis:
+    def _axis(self, x: Array, floating: bool) -> Axis:
         """x - γ moves like a share, so the axis reaches geometrically away from γ."""
-        start, end = float(x.min()), float(x.max())
-        exposure = max(abs(start), abs(start - self._to_come), abs(end), abs(end - self._to_come)) or 1.0
+        (start, end), to_come, vol = Journey.around(x), self._to_come, self.market.vol
+        spread = vol * math.sqrt(self.dates[0])
+        exposure = max(abs(start), abs(start - to_come), abs(end), abs(end - to_come)) or 1.0
         reach = self.settings.reach * min(max(spread, LEAST_SPREAD), FARTHEST)
-        reach = max(reach, 2.0) if self.settings.everywhere else reach
-        chart: Chart = Log() if floating else Sinh(self._to_come or exposure)
+        reach = max(reach, math.log(EVERYWHERE)) if self.settings.everywhere else reach
+        chart: Chart = Log() if floating else Sinh(to_come or exposure)
+        top = End.OPEN
         if floating:
             low, high, per_z = start * math.exp(-reach), end * math.exp(reach), exposure
         else:
-            # From γ up, the option is sure to end in the money and u is linear.
-            low, high = (
-                start - exposure * math.expm1(reach),
-                min(end + exposure * reach, max(end, self._to_come) + 0.2 * exposure),
-            )
-            per_z = math.hypot(self._to_come or exposure, min(abs(start), abs(end)))
-        spread *= 0.7 * exposure / per_z
-        low, high, start, end, kink = (float(chart.to_z(place)) for place in (low, high, start, end, self._kink))
-        features = ((kink, min(max(spread / 2, SHARPEST), 1.0)),)
-        return Axis(
-            chart,
-            low,
-            high,
-            (End.OPEN, End.OPEN),
-            (start, end),
-            min(max(spread, LEAST_SPREAD), MOST_SPREAD),
-            features,
-            hints=(self._kink,),
+            low, high = start - exposure * math.expm1(reach), end + exposure * reach
+            per_z = math.hypot(to_come or exposure, min(abs(start), abs(end)))
+            # From γ up, the average is sure to end above the strike and u is exactly linear.
+            if high > (linear := max(end, to_come) + LINEAR_MARGIN * exposure):
+                high, top = linear, End.CLOSED
+        spread *= TYPICAL_EXPOSURE * exposure / per_z
+        features, marks = [(self._kink, min(spread / 2, 1.0))], []
+        for stretch, date in zip(self.stretches, self.dates[1:], strict=True):
+            # Between fixings far apart, x - γ shrinks by orders of magnitude, which crowds u against γ.
+            if not self.averaging.continuous and (swing := vol * math.sqrt(stretch.length)) > CROWDING:
+                marks += self.averaging.to_come(np.array((date,)), self.market.drift).tolist()
+                features.append((marks[-1], math.exp(-swing * (2 + swing / 2)) / self.averaging.total))
+        marks = [mark for mark in marks if low < mark < high]
+        placed = tuple(
+            (float(chart.to_z(place)), max(width, SHARPEST)) for place, width in features if low < place < high
         )
+        low, high, start, end = (float(chart.to_z(place)) for place in (low, high, start, end))
+        spread = min(max(spread, LEAST_SPREAD), MOST_SPREAD)
+        return Axis(chart, low, high, (End.OPEN, top), (start, end), spread, placed, tuple(marks), (self._kink,))

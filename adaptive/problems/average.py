@@ -16,9 +16,9 @@ from adaptive.engine.interpolation import resample
 from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
 from adaptive.engine.splicing import larger
 from adaptive.inputs.contracts import Asian
-from adaptive.problems.averaging import FEWEST_CARRIED, Averaging
-from adaptive.problems.domain import Journey, dates_between, log_axis
+from adaptive.problems.averaging import Averaging
 from adaptive.problems.bounds import at_least_zero
+from adaptive.problems.domain import Journey, dates_between, log_axis
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.solvers.base import Obstacle
 from estimators import Array
@@ -33,7 +33,8 @@ class AverageProblem(Problem):
         assert contract.strike is not None
         self.market, self.settings, self.unit = market, settings, contract.strike
         self.averaging, self.exercise = Averaging(contract), exercise_dates(contract)
-        self.set_dates(dates_between(contract.expiry, self.averaging.fixings + self.exercise))
+        early = self.averaging.early_dates() if contract.exercise == "american" else ()
+        self.set_dates(dates_between(contract.expiry, self.averaging.fixings + self.exercise + early), early)
         self.layers = (Layer(contract.exercise == "american"),)
         self._sign = 1.0 if contract.right == "call" else -1.0
         if self.averaging.continuous:
@@ -43,11 +44,12 @@ class AverageProblem(Problem):
         y = self.averaging.average / self.unit if self.averaging.past else float(x[0])
         self.probes = Probes.at_end(x, self.dates, y)
         centre, whole = lognormal_reach(Journey.around(x), market.drift * contract.expiry, spread, settings)
-        kink = [(1.0, spread / 3), (y, spread / 3)]
+        start = [(spot, spread / 2 ** len(early)) for spot in x.tolist()]
+        kink = [(1.0, spread / 3), (y, spread / 3), *start]
         averages = Journey(min(centre.low, y), max(centre.high, y))
         whole = Journey(min(whole.low, 0.999 * y), max(whole.high, 1.001 * y))
         self.axes = (
-            log_axis(centre, whole, (End.OPEN, End.OPEN), spread, []),
+            log_axis(centre, whole, (End.OPEN, End.OPEN), spread, start),
             log_axis(
                 averages,
                 whole,
@@ -55,7 +57,7 @@ class AverageProblem(Problem):
                 AVERAGE_SPREAD * spread,
                 kink,
                 hints=[1.0],
-                fewest=FEWEST_CARRIED,
+                fewest=8,
             ),
         )
 
@@ -115,4 +117,6 @@ class AverageProblem(Problem):
     def _relax(mesh: Mesh, u: Array, kept: float) -> Array:
         """u where each node's average has moved toward its spot, keeping `kept` of itself."""
         x, y = mesh
-        return np.ascontiguousarray(resample(y, np.ascontiguousarray(u.T), kept * y + (1 - kept) * x[:, None]).T)
+        return np.ascontiguousarray(
+            resample(y, u.swapaxes(-1, -2), kept * y + (1 - kept) * x[:, None]).swapaxes(-1, -2)
+        )

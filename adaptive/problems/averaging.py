@@ -10,7 +10,7 @@ from adaptive.solvers.base import ABSENT, STILL
 from adaptive.solvers.kernels import Motion
 from estimators import Array
 
-FEWEST_CARRIED = 20  # cells on an axis along which the average is carried; the pilot underrates the error of that
+EARLY_DATES = 5
 
 
 class Averaging:
@@ -31,6 +31,15 @@ class Averaging:
 
     def kept_at_fixing(self, time: float) -> float:
         return 1 - 1 / self.weight(time) if time in self.fixings else 1.0
+
+    def early_dates(self) -> tuple[float, ...]:
+        """Dates that close in on the start of a continuous average.
+
+        Then the average is most of all the latest spots, and the worth of early exercise varies like √t. Dates at each
+        scale make the pilot look there, and the steps shrink.
+        """
+        times = (self.expiry / 4**n for n in range(1, EARLY_DATES + 1))
+        return tuple(time for time in times if time > self.past) if self.continuous else ()
 
     def exercise_window(self, dates: tuple[float, ...], stretch: int) -> Motion:
         """A still obstacle that holds in a stretch only while there is an average to pay on."""

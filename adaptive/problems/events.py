@@ -102,7 +102,7 @@ class Date(NamedTuple):
         )
         if len(x[inside]) < 2:
             return u
-        lines = np.ascontiguousarray(u[:, inside])
+        lines = u[:, inside]
         moved = resample(x[inside], lines, (kept * x - cash)[None])
         if kept * x[0] >= cash:
             return moved

@@ -15,9 +15,9 @@ from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes
 from adaptive.engine.splicing import larger, splice
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
-from adaptive.problems.averaging import FEWEST_CARRIED, Averaging
-from adaptive.problems.domain import Journey, boundary_layer, dates_between, log_axis
+from adaptive.problems.averaging import Averaging
 from adaptive.problems.bounds import at_least_zero
+from adaptive.problems.domain import Journey, boundary_layer, dates_between, log_axis
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.problems.piecewise import Piecewise
 from adaptive.solvers.base import Obstacle
@@ -27,11 +27,19 @@ from estimators import Array
 class RatioProblem(Problem):
     """A floating put gains x - 1 for each unit of spot, and a floating call 1 - x."""
 
-    def __init__(self, contract: Asian | Lookback, market: Flat, spots: Array, settings: Settings, x: Array) -> None:
+    def __init__(
+        self,
+        contract: Asian | Lookback,
+        market: Flat,
+        spots: Array,
+        settings: Settings,
+        x: Array,
+        early: tuple[float, ...] = (),
+    ) -> None:
         self.market, self.spots, self.settings, self.unit = market, spots, settings, float(spots.max())
         self.fixings = tuple(snap(time, contract.expiry) for time in contract.fixings or ())
         self.exercise = exercise_dates(contract)
-        self.set_dates(dates_between(contract.expiry, self.fixings + self.exercise))
+        self.set_dates(dates_between(contract.expiry, self.fixings + self.exercise + early), early)
         self.layers = (Layer(contract.exercise == "american"),)
         self.probes = Probes.at_end(x, self.dates)
         self.sign = 1.0 if contract.right == "put" else -1.0
@@ -140,7 +148,8 @@ class FloatingAsianProblem(RatioProblem):
     def __init__(self, contract: Asian, market: Flat, spots: Array, settings: Settings) -> None:
         self.averaging = Averaging(contract)
         x = self.averaging.average / spots if self.averaging.past else np.ones(len(spots))
-        super().__init__(contract, market, spots, settings, x)
+        early = self.averaging.early_dates() if contract.exercise == "american" else ()
+        super().__init__(contract, market, spots, settings, x, early)
         if self.averaging.continuous:
             self.carry = self._carry
         start = Journey(min(float(x.min()), 1.0), max(float(x.max()), 1.0))
@@ -151,9 +160,9 @@ class FloatingAsianProblem(RatioProblem):
                 whole,
                 (End.OPEN, End.OPEN),
                 self.spread,
-                [(1.0, self.spread / 4)],
+                [(1.0, self.spread / 2 ** max(len(early), 2))],
                 hints=[1.0],
-                fewest=FEWEST_CARRIED,
+                fewest=20,
             ),
         )
 

@@ -164,7 +164,7 @@ class SpotProblem(Problem):
         for claim in self.claims:
             times.update(claim.exercise or (), claim.monitoring)
         dates = dates_between(expiry, times)
-        self.set_dates(dates, frozenset(() if starts is None else range(1, len(dates) - 1)))
+        self.set_dates(dates, () if starts is None else times)
 
     def _place_probes(self, starts: Array | None) -> None:
         _, stretch, layer, y = Probes.at_end(self.spots, self.dates, self.dynamics.state)

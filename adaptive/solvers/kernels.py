@@ -128,7 +128,8 @@ def _brennan_schwartz(
         i = unsigned(first + stride * free)
         value = u[i] + links[i] * value
         if 1 < free < n - 1:
-            bow = _excess(bands, gamma, rhs, floor, first + stride * free) / (gamma * (bands[0, i] + bands[2, i]))
+            push = _excess(bands, gamma, rhs, floor, first + stride * (free - 1))  # γλ, just inside the contact
+            bow = push / (gamma * (bands[0, i] + bands[2, i]))
             value = floor[i] + _pasted_gap(value - floor[i], links[i], bow)
         free += 1
         if not value <= floor[i]:

@@ -7,7 +7,6 @@ import numpy as np
 from estimators import Array
 from estimators.jit import kernel
 
-
 UPWIND_SHARE = 0.5  # Fromm's blend, in which a sawtooth shrinks fourfold from node to node
 
 

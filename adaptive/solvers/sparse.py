@@ -22,7 +22,9 @@ class SparseSolver(Solver):
     def __init__(self) -> None:
         self.iterations = 0
         self._operator: Operator | None = None
-        self._matrix: Any = None
+        self._matrix: Any = None  # A
+        self._system: Any = None  # I - γA
+        self._gamma = 0.0
 
     @abstractmethod
     def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array: ...
@@ -34,8 +36,10 @@ class SparseSolver(Solver):
 
         before = self.iterations
         if operator is not self._operator:
-            self._operator, self._matrix = operator, operator.matrix(len(u))
-        matrix = sparse.eye_array(u.size, format="csr") - gamma * self._matrix
+            self._operator, self._matrix, self._gamma = operator, operator.matrix(len(u)), 0.0
+        if gamma != self._gamma:
+            self._gamma, self._system = gamma, sparse.eye_array(u.size, format="csr") - gamma * self._matrix
+        matrix = self._system
         known, values, least = rhs.ravel(), u.ravel(), np.broadcast_to(floor, u.shape).ravel()
         held, diagonal = (multiplier.ravel() > 0) & np.isfinite(least), np.abs(matrix.diagonal())
         for _ in range(u.shape[1]):
@@ -53,14 +57,19 @@ class SparseSolver(Solver):
 
 
 class Direct(SparseSolver):
+    _factored: Any = None
+    _factors: Any = None
+
     def solve_linear(self, matrix: Any, rhs: Array, guess: Array, tolerance: float) -> Array:
         from scipy.sparse.linalg import splu
 
         self.iterations += 1
-        try:
-            return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A").solve(rhs)
-        except RuntimeError as error:
-            raise Stalled(str(error)) from None
+        if matrix is not self._factored:
+            try:
+                self._factored, self._factors = matrix, splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
+            except RuntimeError as error:
+                raise Stalled(str(error)) from None
+        return self._factors.solve(rhs)
 
 
 class Gmres(SparseSolver):
