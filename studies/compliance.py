@@ -21,7 +21,7 @@ from studies.report import Report, main, panels
 
 CASES, QUICK_CASES = 5200, 100
 TIGHTER, WIDER = 100, 1.2
-REFERENCE_WORK = 4.0  # nominal seconds
+REFERENCE_WORK = 2.0  # nominal seconds
 LEAST_TIGHTER = 10  # a reference that ran out of work still counts if its error is this far below the tolerance
 INDEPENDENT, TIGHT, UNCHECKED = "independent value", "tighter solve", "no reference"
 

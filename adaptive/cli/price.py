@@ -146,7 +146,11 @@ def _as_object(result: Result) -> dict[str, Any]:
 def _regions(result: Result, expiry: float) -> list[dict[str, Any]]:
     """The region at ten even times and on each exercise or dividend date. JSON has no infinity, so that is null."""
     found = result.boundary
-    times = [] if found is None else sorted({*np.round(expiry * np.arange(10) / 10, 12).tolist(), *found.dates})
+    times = (
+        []
+        if found is None
+        else sorted({*np.round(expiry * np.arange(10) / 10, 10).tolist(), *np.round(found.dates, 10).tolist()})
+    )
     return [
         {"time": time, "region": [[low, high if high < np.inf else None] for low, high in found.region(time)]}
         for time in times

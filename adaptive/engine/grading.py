@@ -41,6 +41,11 @@ class Grading(NamedTuple):
         _pin(nodes, self.pins, self.counts, level)
         return nodes
 
+    def with_cells(self, cells: int) -> "Grading":
+        """The same map with about this many cells at level 1."""
+        shares = (self.positions - self.positions[0]) / (self.positions[-1] - self.positions[0])
+        return self._replace(counts=np.maximum(np.diff(np.rint(cells * shares)), 1).astype(np.intp))
+
     def moved_to(self, axis: Axis) -> "Grading":
         """The same cells with the pins on a similar axis's marks, so that nodes move smoothly with the inputs."""
         wanted = axis.marks + axis.hints

@@ -28,11 +28,18 @@ class Verdict(NamedTuple):
 
 
 def longer(axis: Axis, nodes: Array) -> Array:
-    """The same nodes, with a few more beyond each open end."""
+    """The same nodes, with a few more beyond each open end, and past any kink or wall out there."""
     first, second, last_but_one, last = axis.chart.to_z(nodes[[0, 1, -2, -1]]).tolist()
-    least, beyond = (last - first) / 10, np.array((1.0, 2.0, 3.0))
-    below = axis.chart.to_x(first - max(second - first, least) * beyond[::-1]) if axis.ends[0] is End.OPEN else ()
-    above = axis.chart.to_x(last + max(last - last_but_one, least) * beyond) if axis.ends[1] is End.OPEN else ()
+    least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.marks + axis.hints]
+
+    def beyond(end: float, cell: float, farthest: float) -> Array:
+        extra = [end + n * cell for n in (1, 2, 3)]
+        return axis.chart.to_x(np.array(extra + [farthest, farthest + cell] * ((farthest - extra[-1]) / cell > 0.5)))
+
+    below = (
+        beyond(first, -max(second - first, least), min(places, default=first))[::-1] if axis.ends[0] is End.OPEN else ()
+    )
+    above = beyond(last, max(last - last_but_one, least), max(places, default=last)) if axis.ends[1] is End.OPEN else ()
     return np.concatenate((below, nodes, above))
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from adaptive.engine import local_steps
 from adaptive.engine.discretise import discretise
-from adaptive.engine.method import CARRY_COST, COSTS, Method, OutOfWork, Policy, Work
+from adaptive.engine.method import CARRY_COST, COSTS, STALL_COST, Method, OutOfWork, Policy, Work
 from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.engine.reading import Surface
 from adaptive.engine.transparent import TransparentEnd
@@ -112,11 +112,14 @@ class March:
             before = state.copy()
             if self._transparent is not None:
                 operator = self._transparent.close(operator, state, self.age, age, gamma)
-            self._account(
-                self._solvers[layer].march(
+            try:
+                iterations = self._solvers[layer].march(
                     operator, self.obstacles[layer], ages, self.age, self.last_step, state, tolerance
                 )
-            )
+            except Stalled:
+                self.work.spend(STALL_COST * self._size)
+                raise
+            self._account(iterations)
             if self._transparent is not None:
                 self._transparent.reopen(state, self.age)
             errors = step_error(state[VALUE], before[VALUE], before[PREVIOUS], before[SLOPE], step, ratio)

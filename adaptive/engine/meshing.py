@@ -80,6 +80,8 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
     gradings = []
     for axis, (knots, sizes), count in zip(pilot.problem.axes, shapes, counts, strict=True):
         gradings.append(
-            grade(axis, knots, sizes / max(count / coarser, axis.fewest * max(len(knots) / TYPICAL_PILOT, 1)))
+            grade(
+                axis, knots, sizes / max(min(count / coarser, most), axis.fewest * max(len(knots) / TYPICAL_PILOT, 1))
+            )
         )
     return tuple(gradings), coarser**2

@@ -42,6 +42,7 @@ class Checked(NamedTuple):
     reachable: float = 0.0  # and roughly the least that could be
 
 
+@np.errstate(all="ignore")
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
     """The errors that a finished plan leaves on a similar problem."""
     ladder = replayed(problem, plan, method, work)
@@ -49,21 +50,20 @@ def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Che
     return Checked(verdict.quotes, verdict.errors, ladder, [])
 
 
+@np.errstate(all="ignore")  # whatever overflows is caught as not finite
 def check(
     pose: Callable[[Settings], Problem], settings: Settings, tol: Array | float, method: Method, work: Work
 ) -> Checked:
     """Refine until every probe's error is within its `tol`, or it is clear that it will not be."""
     least = tol if isinstance(tol, float) else float(tol.min())
-    for _ in range(MOST_WIDENINGS + 1):
+    for widenings in range(MOST_WIDENINGS, -1, -1):
         problem = pose(settings)
-        passes = to_price_error(problem, least / problem.unit, method, work)
-        ladder = Ladder(problem, passes.plan, method, work, TRIAL_LEVEL, passes.march)
-        edge = problem.edge_bound()
-        if edge is not None:
-            break
-        edge = ladder.edge_errors()
-        if (edge[0] <= EDGE_SHARE * tol + ROUNDING * problem.unit).all():
-            break
+        allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
+        if edge is None or edge[0, 0] <= allowed or not widenings:
+            passes = to_price_error(problem, least / problem.unit, method, work)
+            ladder = Ladder(problem, passes.plan, method, work, TRIAL_LEVEL, passes.march)
+            if edge is not None or ((edge := ladder.edge_errors())[0] <= allowed * tol / least).all():
+                break
         settings = settings._replace(reach=WIDER * settings.reach)
     for level in NEXT_LEVELS:
         ladder.climb(level)

@@ -25,6 +25,7 @@ TRIAL_STEPS = Limits(first=0.08, forced=5e-3)
 # in a stretch are then kept between a fixed least and about the number of cells.
 CARRIED_STEPS, FEWEST_CARRIED = Limits(first=0.05, longest=0.125, forced=0.05), 8
 FEWEST_STEPS = 4  # at level 1, from an event to the reading
+MOST_STEPS = 1000  # at level 1, in one stretch
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
 
 
@@ -99,7 +100,7 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
             round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)),
             1 if problem.carry is None else FEWEST_CARRIED,
         )
-        steps = round(scale * len(taken))
+        steps = round(min(scale * len(taken), MOST_STEPS))
         steps = steps if problem.carry is None else min(steps, len(mesh[0]) // 3)
         schedules.append(Schedule.through(stretch, taken, max(steps, fewest)))
     plan = Plan(gradings, tuple(schedules), problem.settings, problem.shape, budget.space[0] * allowed)

@@ -25,6 +25,7 @@ TOO_MANY = f"the file has more than {MAX_OPTIONS:,} options; split it"
 _MAX_BYTES = 2**30
 # Leaves room for titles, totals and notes. The exact count of options follows as rows are read.
 _MAX_LINES = MAX_OPTIONS + MAX_OPTIONS // 100
+_SHEET_ROWS = 2**20
 _HEADER_WITHIN = 100
 # A title can hold one known heading by chance, and a sheet of notes two.
 _HEADINGS_OF_A_HEADER = 2
@@ -121,6 +122,9 @@ def _chain_in_workbook(data: bytes) -> Sheet:
 
 
 def _workbook_rows(sheet: Any) -> Iterator[Row]:
+    # A declared size is trusted only to refuse early, and only if the sheet does not merely have its every row formatted.
+    if _MAX_LINES < (sheet.max_row or 0) < _SHEET_ROWS:
+        raise InvalidInput(TOO_MANY)
     sheet.reset_dimensions()  # some writers declare too few rows
     rows = enumerate(sheet.iter_rows(), start=1)
     while True:

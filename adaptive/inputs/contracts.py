@@ -10,12 +10,13 @@ from adaptive.inputs.checks import LARGEST, MAX_YEARS, amount, items, number, re
 RIGHTS = ("put", "call")
 STYLES = ("european", "american")
 MAX_POINTS = 1000
+NO_TIME = 1e-40  # years; no price moves by a rounding error in so little
 Exercise = str | Sequence[float]
 
 
 def _check_life(contract: Any) -> None:
     expiry = number("expiry", contract.expiry, 0.0, MAX_YEARS, " (years from now)")
-    exercise = contract.exercise
+    expiry, exercise = expiry if expiry > NO_TIME else 0.0, contract.exercise
     if not (isinstance(exercise, str) and exercise in STYLES):
         exercise = schedule("exercise", exercise, expiry, "'european', 'american' or a list of times")
     store(contract, expiry=expiry, exercise=exercise)

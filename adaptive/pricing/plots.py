@@ -112,6 +112,6 @@ def draw_smiles(chain: Any, column: str, path: Path) -> Figure:
         for (expiry, _), smile in good[good["right"] == right].sort_values("strike").groupby(["expiry", "spot"]):
             axes.plot(smile["strike"], smile[column], ".-", markersize=2, linewidth=0.8, color=shades.to_rgba(expiry))
         axes.set(title=f"{right.capitalize()}s", xlabel="strike")
-    panels[0].set(ylabel=column.replace("_", " "))
+    panels[0].set(ylabel=column.replace("_", " "), yscale="log" if column == "implied_vol" and len(good) else "linear")
     figure.colorbar(shades, ax=panels, label="expiry (years)")
     return save(figure, path)

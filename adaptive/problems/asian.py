@@ -20,7 +20,7 @@ from adaptive.inputs.contracts import Asian
 from adaptive.problems.averaging import Averaging
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.domain import EVERYWHERE, FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, Journey, dates_between
-from adaptive.problems.flat import Flat, hinge
+from adaptive.problems.flat import Flat, hinge, lognormal_reach
 from estimators import Array
 
 TYPICAL_EXPOSURE = 0.7  # |x - γ| over the contract's life, as a share of its largest
@@ -79,7 +79,8 @@ class AsianProblem(Problem):
         chart: Chart = Log() if floating else Sinh(to_come or exposure)
         top = End.OPEN
         if floating:
-            low, high, per_z = start * math.exp(-reach), end * math.exp(reach), exposure
+            (start, _), (low, high) = lognormal_reach(Journey(start, end), 0.0, spread, self.settings)
+            per_z = end
         else:
             low, high = start - exposure * math.expm1(reach), end + exposure * reach
             per_z = math.hypot(to_come or exposure, min(abs(start), abs(end)))

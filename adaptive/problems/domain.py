@@ -8,7 +8,6 @@ import numpy as np
 
 from adaptive.engine.charts import Chart, Log, Sinh
 from adaptive.engine.problem import Axis, End
-from adaptive.problems.dynamics import Dynamics
 from adaptive.problems.events import Drop
 from estimators import Array
 
@@ -18,6 +17,7 @@ SHARPEST = 1e-8  # the width given to a kink that nothing diffuses
 MOST_FEATURES = 12  # a payoff with more kinks than this is as good as smooth to the pilot
 # By the martingale inequality, an end this far off in ln S, for each unit of reach, is not felt at any variance.
 FARTHEST = 4.0
+LOWEST = 300.0
 EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around the strike, as in the paper
 
 
@@ -47,10 +47,22 @@ def travel(start: Journey, legs: list[tuple[float, Drop]]) -> Journey:
     return Journey(lowest, highest)
 
 
-def reach(probes: Journey, legs: list[tuple[float, Drop]], dynamics: Dynamics, deviations: float) -> Journey:
-    """The x beyond which the probes feel nothing."""
-    down, up = (deviations * min(max(tail, LEAST_SPREAD), FARTHEST) for tail in dynamics.tails)
-    return travel(Journey(probes.low * math.exp(-down), probes.high * math.exp(up)), legs)
+def reach(probes: Journey, legs: list[tuple[float, Drop]], tails: tuple[float, float], deviations: float) -> Journey:
+    """The x beyond which the probes feel nothing, given the standard deviations of ln x far down and far up.
+
+    An open end misses a time value of at most about min(x, 1). Paths sink by half their variance, so the lower end is
+    either out of their reach, or so far below 1 that nothing is missed.
+    """
+    down, up = max(tails[0], LEAST_SPREAD), max(tails[1], LEAST_SPREAD)
+    growth = math.prod([max(factor, 1.0) for factor, _ in legs])
+    unreached = probes.low * math.exp(-min(deviations * down + down * down / 2, LOWEST))
+    worthless = min(probes.low, 1 / growth) * math.exp(-deviations * min(down, FARTHEST))
+    return travel(Journey(max(unreached, worthless), probes.high * math.exp(deviations * min(up, FARTHEST))), legs)
+
+
+def centre(probes: Journey, legs: list[tuple[float, Drop]], spread: float) -> Journey:
+    """Where the paths that matter are centred: they follow the legs, and from above 1 they sink toward it."""
+    return travel(Journey(max(probes.low * math.exp(-spread * spread / 2), min(probes.low, 1.0)), probes.high), legs)
 
 
 def boundary_layer(spread: float, drift: float) -> float:
@@ -59,7 +71,7 @@ def boundary_layer(spread: float, drift: float) -> float:
 
 
 def log_axis(
-    centre: Journey,
+    near: Journey,
     whole: Journey,
     ends: tuple[End, End],
     spread: float,
@@ -75,7 +87,7 @@ def log_axis(
         # Dividends can wipe the share out, so the axis runs to zero, resolving it on the scale of the least of them.
         chart, ends = Sinh(0.3 * min(least_cash, 1.0) * math.exp(-2 * min(spread, FARTHEST))), (End.CLOSED, ends[1])
     inside = [(x, width) for x, width in features if whole.low <= x <= whole.high][:MOST_FEATURES]
-    places = [min(max(x, whole.low), whole.high) for x in (*whole, *centre, *(x for x, _ in inside))]
+    places = [min(max(x, whole.low), whole.high) for x in (*whole, *near, *(x for x, _ in inside))]
     low, high, start, end, *places = chart.to_z(np.array(places)).tolist()
     return Axis(
         chart,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 from adaptive.engine.problem import Settings
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
-from adaptive.problems.domain import EVERYWHERE, FARTHEST, LEAST_SPREAD, Journey
+from adaptive.problems.domain import EVERYWHERE, Journey, centre, reach
+from adaptive.problems.events import NO_DROP
 from adaptive.problems.piecewise import Piecewise
 
 
@@ -33,7 +34,8 @@ def hinge(kink: float, rising: bool) -> Piecewise:
 
 def lognormal_reach(start: Journey, drift: float, spread: float, settings: Settings) -> tuple[Journey, Journey]:
     """The hull of the paths' centres, and of the paths, for a quantity with this total drift and spread in its logarithm."""
-    centre = Journey(start.low * math.exp(min(drift, 0.0)), start.high * math.exp(max(drift, 0.0)))
-    factor = math.exp(settings.reach * min(max(spread, LEAST_SPREAD), FARTHEST))
-    factor = max(factor, EVERYWHERE) if settings.everywhere else factor
-    return centre, Journey(centre.low / factor, centre.high * factor)
+    legs = [(math.exp(drift), NO_DROP)]
+    low, high = reach(start, legs, (spread, spread), settings.reach)
+    if settings.everywhere:
+        low, high = min(low, start.low / EVERYWHERE), max(high, start.high * EVERYWHERE)
+    return centre(start, legs, spread), Journey(low, high)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from adaptive.engine.problem import Axis, End, Layer, Settings, Stretch
 from adaptive.problems.claims import Claim
-from adaptive.problems.domain import EVERYWHERE, LEAST_SPREAD, Journey, boundary_layer, log_axis, reach, travel
+from adaptive.problems.domain import EVERYWHERE, LEAST_SPREAD, Journey, boundary_layer, centre, log_axis, reach
 from adaptive.problems.dynamics import Dynamics
 from adaptive.problems.events import Drop
 from adaptive.problems.frame import Frame
@@ -32,7 +32,7 @@ class Layout(NamedTuple):
                 far = reach(
                     self.spots,
                     [*self.frame.legs(False), (1.0, final_drop)],
-                    self.dynamics,
+                    self.dynamics.tails,
                     WALL_REACH * self.settings.reach,
                 )
         layers = []
@@ -80,7 +80,7 @@ class Layout(NamedTuple):
             probed = Journey(
                 min(probed.low, *kinks, *walls, *gates, 1.0), max(probed.high, *kinks, *walls, *gates, 1.0)
             )
-        low, high = reach(probed, legs, self.dynamics, settings.reach)
+        low, high = reach(probed, legs, self.dynamics.tails, settings.reach)
         below = above = End.OPEN
         if settings.everywhere:
             start = self._boundary_at_expiry() if constrained else 1.0
@@ -92,7 +92,7 @@ class Layout(NamedTuple):
             else:
                 high, above = max(probed.high, 1.0) * margin, End.TRANSPARENT
         if walls and len(layers) == 1:
-            far = reach(probed, legs, self.dynamics, WALL_REACH * settings.reach)
+            far = reach(probed, legs, self.dynamics.tails, WALL_REACH * settings.reach)
             if layers[0].low >= min(low, far.low):
                 low, below = layers[0].low, End.CLOSED
             if layers[0].high <= max(high, far.high):
@@ -112,7 +112,7 @@ class Layout(NamedTuple):
         least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
         hints = kinks if moving else kinks + gates
         return log_axis(
-            travel(probed, legs), Journey(low, high), (below, above), spread, features, marks, hints, least_cash
+            centre(probed, legs, spread), Journey(low, high), (below, above), spread, features, marks, hints, least_cash
         )
 
     def _may_stop_early(self, claim: Claim) -> bool:

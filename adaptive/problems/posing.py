@@ -8,7 +8,7 @@ from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, Vanilla
-from adaptive.inputs.market import Curve
+from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import BlackScholes, Model
 from adaptive.problems.asian import AsianProblem
 from adaptive.problems.average import AverageProblem
@@ -25,6 +25,7 @@ SUPPORTED = (
     "dividends; Asian and Lookback work under BlackScholes with a constant rate, vol and dividend_yield and no "
     "dividends; all may be exercised early, except a fixed-strike Lookback"
 )
+MOST_INTEREST = 30.0  # beyond it, discounting loses most digits of a float
 MONEYNESS = 1e30  # the most that a spot may differ from the strike by, as a factor
 
 
@@ -43,6 +44,9 @@ def check_pairing(contract: Contract, model: Model) -> None:
         raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
     if not isinstance(model, Model):
         raise refuse("model", model, "a BlackScholes, LocalVol or Heston")
+    for field, term in (("rate", model.rate), ("dividend_yield", model.dividend_yield)):
+        if abs(total := accrued(term, contract.expiry)) > MOST_INTEREST:
+            raise refuse(f"{field} times expiry", float(total), f"from {-MOST_INTEREST:g} to {MOST_INTEREST:g}")
     if not isinstance(contract, Asian | Lookback):
         return
     name, early = type(contract).__name__, contract.exercise != "european"

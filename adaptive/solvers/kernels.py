@@ -21,7 +21,6 @@ MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver
 MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
 PLAIN_ROUNDS, MAX_ROUNDS = 4, 24
 SHIFTS = 4  # extra sweeps in a round that has them
-STALL_SWEEPS = MAX_ROUNDS * SHIFTS  # roughly what a stall has cost
 THOROUGH_STEPS = 3  # at the end of each run, since u may be read there
 RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register
@@ -475,10 +474,10 @@ def march_sweeps(
     state: Array,
     weights: Array,
     tolerance: float,
-) -> tuple[int, int]:
-    """BDF2 steps from `age` through `ages` on coupled lines. Returns the steps done and the sweeps taken.
+) -> int:
+    """BDF2 steps from `age` through `ages` on coupled lines. Returns the sweeps taken.
 
-    A stall ends it early, with that step's right-hand side left in place of u_τ.
+    A stall ends it early and returns 0, with that step's right-hand side left in place of u_τ.
     """
     u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
     floor, space, sweeps, gamma = np.empty(shape.shape), sweep_space(u.shape[0], u.shape[1]), 0, 0.0
@@ -492,7 +491,7 @@ def march_sweeps(
             bands, coupling, columns, gamma, rhs, floor[0], u, multiplier, weights, tolerance, space, thorough
         )
         if not taken:
-            return n, sweeps + STALL_SWEEPS
+            return 0
         sweeps += taken
     close_step(state, gamma, rhs)
-    return len(ages), sweeps
+    return sweeps

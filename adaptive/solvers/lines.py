@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 
 from adaptive.solvers import kernels
-from adaptive.solvers.base import Obstacle, Solver
+from adaptive.solvers.base import Obstacle, Solver, Stalled
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import GmresIlu
 from estimators import Array
 
 RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
-RESCUE_COST = 20  # sweeps that take about as long as one GMRES iteration
+RESCUE_COST = 60  # sweeps that take about as long as one GMRES iteration
 
 
 class Lines(Solver):
@@ -43,7 +43,7 @@ class Lines(Solver):
             space,
             True,
         )
-        return taken or kernels.STALL_SWEEPS + self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        return taken or self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
 
     def march(
         self,
@@ -61,21 +61,18 @@ class Lines(Solver):
             kernels.march_lines(along, *obstacle, ages, age, last_step, state)
             return len(ages)
         assert self._weights is not None
-        iterations = 0
-        while len(ages):
-            done, sweeps = kernels.march_sweeps(
-                along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, tolerance
-            )
-            iterations += sweeps
-            if done == len(ages):
-                break
-            earlier, start_age, age = [age - last_step, age, *ages[: done + 1].tolist()][-3:]
-            gamma, rhs = kernels.bdf2(age - start_age, start_age - earlier)[2], state[SLOPE]
-            iterations += self._rescue(
-                operator, gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], tolerance
-            )
-            kernels.close_step(state, gamma, rhs)
-            ages, last_step = ages[done + 1 :], age - start_age
+        sweeps = kernels.march_sweeps(
+            along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, tolerance
+        )
+        if sweeps:
+            return sweeps
+        if len(ages) > 1:
+            raise Stalled("the line sweeps stalled")  # the caller retries one step at a time
+        gamma, rhs = kernels.bdf2(ages[0] - age, last_step)[2], state[SLOPE]
+        iterations = self._rescue(
+            operator, gamma, rhs, obstacle.at(ages[0]), state[VALUE], state[MULTIPLIER], tolerance
+        )
+        kernels.close_step(state, gamma, rhs)
         return iterations
 
     @cached_property
@@ -86,4 +83,5 @@ class Lines(Solver):
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
     ) -> int:
         u[:] = rhs  # stalled sweeps may have diverged, so their result is no guess
-        return RESCUE_COST * self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
+        iterations = self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
+        return kernels.MAX_ROUNDS * kernels.SHIFTS + RESCUE_COST * iterations

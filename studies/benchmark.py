@@ -1,0 +1,152 @@
+"""True error against time, for us and for QuantLib, on American options and on chains. Needs the `benchmark` extra."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+import adaptive as ad
+from studies.independent import integral_equation
+from studies.report import Report, main, panels, timed
+
+STRIKE = 100.0
+Case = tuple[ad.Vanilla, Any, float]
+ONE_AXIS = [(n, n) for n in (50, 100, 200, 400, 800, 1600)]
+# For each family: our tolerances, relative to the strike, and QuantLib's grids.
+FAMILIES: dict[str, tuple[tuple[float, ...], list[Any]]] = {
+    "Black-Scholes": ((1e-4, 1e-5, 1e-6, 1e-7), ONE_AXIS),
+    "cash dividends": ((1e-4, 1e-5, 1e-6, 1e-7), ONE_AXIS),
+    "Heston": ((1e-4, 1e-5, 1e-6), [(25, 50, 12), (50, 100, 25), (100, 100, 50), (100, 200, 50), (200, 400, 100)]),
+}
+CHAIN_DAYS = (1, 2, 5, 7, 14, 21, 30, 45, 60, 90, 120, 180, 270, 360, 540, 720)
+
+
+def draw(family: str, random: np.random.Generator) -> Case:
+    days, (rate, vol, distance) = (
+        int(random.integers(30, 540)),
+        random.uniform((0.02, 0.15, -0.5), (0.08, 0.5, 1.0)).tolist(),
+    )
+    dividends = [ad.CashDividend(day / 360, 1.0) for day in range(20, days, 90)] * (family == "cash dividends")
+    kappa, xi, rho = random.uniform((1.0, 0.3, -0.8), (4.0, 0.9, 0.0)).tolist()
+    model = (
+        ad.Heston(rate, vol**2, kappa, 0.06, xi, rho)
+        if family == "Heston"
+        else ad.BlackScholes(rate, vol, 0.0, dividends)
+    )
+    return (
+        ad.Vanilla("put", STRIKE, days / 360, "american"),
+        model,
+        STRIKE * math.exp(distance * vol * math.sqrt(days / 360)),
+    )
+
+
+def truth(family: str, case: Case) -> float:
+    contract, model, spot = case
+    if family == "Black-Scholes":
+        return integral_equation.american("put", spot, STRIKE, contract.expiry, model.rate, 0.0, model.vol)[0]
+    return ours(FAMILIES[family][0][-1] / 10, case)
+
+
+def ours(tolerance: float, case: Case) -> float:
+    return float(ad.price(*case, tolerance * STRIKE).price)
+
+
+def theirs(engine: Callable[[Any, float], Any], case: Case) -> float:
+    from studies.quantlib_engines import value
+
+    return value(case[0], engine(*case[1:]))
+
+
+def single_options(report: Report) -> None:
+    from studies.quantlib_engines import finite_differences, fixed_point
+
+    rows = []
+    for family, (tolerances, grids) in report.each(FAMILIES.items(), "single options"):
+        random = np.random.default_rng(0)
+        cases = [draw(family, random) for _ in range(2 if report.quick else 8)]
+        exact = np.array([truth(family, case) for case in cases])
+        pricers = [("adaptive", f"tol {tolerance:g}", partial(ours, tolerance)) for tolerance in tolerances]
+        for grid in grids[: 2 if report.quick else None]:
+            pricers.append(
+                ("QuantLib FD", " × ".join(map(str, grid)), partial(theirs, partial(finite_differences, grid=grid)))
+            )
+        for scheme in ("fastScheme", "accurateScheme", "highPrecisionScheme") * (family == "Black-Scholes"):
+            pricers.append(("QuantLib QdFp", scheme, partial(theirs, partial(fixed_point, scheme=scheme))))
+        for name, setting, pricer in pricers:
+            values, seconds = np.array([timed(partial(pricer, case), 0.03) for case in cases]).T
+            rows.append(
+                {
+                    "family": family,
+                    "pricer": name,
+                    "setting": setting,
+                    "error": np.abs(values - exact).max() / STRIKE,
+                    "ms": 1e3 * seconds.mean(),
+                }
+            )
+    caption = (
+        "The worst error, relative to the strike, and the mean time over random puts. The truth is the integral equation "
+        "under plain Black-Scholes, and otherwise our own price ten times tighter than the tightest shown."
+    )
+    table, (figure, row) = report.table("single", caption, rows, ".3g", error=".1e"), panels(3, 3.8, sharey=True)
+    for axes, (family, group) in zip(row, table.groupby("family", sort=False), strict=True):
+        for name, line in group.groupby("pricer", sort=False):
+            axes.loglog(line["ms"], line["error"], "o-", label=name)
+        axes.set(title=family, xlabel="milliseconds")
+    row[0].set(ylabel="worst true error / strike")
+    row[0].legend()
+    report.figure("errors", "Lower and further left is better.", figure)
+
+
+def chains(report: Report) -> None:
+    from studies.quantlib_engines import finite_differences, fixed_point, value
+
+    strikes = np.linspace(60, 140, 10 if report.quick else 200).tolist()
+    chain = [
+        ad.Vanilla(right, k, days / 360, "american")
+        for days in CHAIN_DAYS
+        for k in strikes
+        for right in ("call", "put")
+    ]
+    flat, stochastic = ad.BlackScholes(0.05, 0.2, 0.015), ad.Heston(0.05, 0.03, 2.0, 0.04, 0.6, -0.7, 0.015)
+    peers: list[tuple[str, Any, str, Any, int]] = [
+        ("Black-Scholes", flat, "QdFp, accurate", fixed_point(flat, 100.0), 7),
+        ("Heston", stochastic, "FD, default grid", finite_differences(stochastic, 100.0, (100, 100, 50)), 157),
+    ]
+    rows = []
+    for name, model, peer, engine, every in report.each(peers, "chains"):
+        result, seconds = timed(partial(ad.price_many, chain, model, 100.0), 1.0)
+        values, their_seconds = np.array(
+            [timed(partial(value, contract, engine), 0.0) for contract in chain[::every]]
+        ).T
+        times = {
+            "our µs": 1e6 * seconds / len(chain),
+            "their µs": 1e6 * their_seconds.mean(),
+            "ratio": their_seconds.mean() * len(chain) / seconds,
+        }
+        rows.append(
+            {"model": name, "options": len(chain), "peer": peer}
+            | times
+            | {"largest difference": np.abs(result.price[::every] - values).max() / 100}
+        )
+    report.table(
+        "chains",
+        "`price_many` to 1e-5 of each strike, per option, with the peer on a sample of the same options.",
+        rows,
+        ".4g",
+        **{"largest difference": ".0e"},
+    )
+
+
+def run(report: Report) -> None:
+    if find_spec("QuantLib") is None:
+        report.text("Not run: install `adaptive-options[benchmark]` for QuantLib.")
+        return
+    single_options(report)
+    chains(report)
+
+
+if __name__ == "__main__":
+    main("benchmark", run, __doc__)

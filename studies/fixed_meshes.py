@@ -1,0 +1,32 @@
+"""Marches of the library's own stepper on meshes that a study chooses, to isolate one effect at a time."""
+
+import math
+
+import numpy as np
+
+from adaptive.engine.march import March
+from adaptive.engine.method import Method, Work
+from adaptive.engine.passes import even_weights
+from adaptive.engine.problem import Mesh, Problem
+from estimators import Array
+
+
+def start(problem: Problem, mesh: Mesh, method: Method | None = None, eps: float = 1.0) -> March:
+    return March(problem, mesh, method or Method(), Work(math.inf), even_weights(mesh), eps)
+
+
+def marched(
+    problem: Problem, mesh: Mesh, steps: int, power: float = 2.0, method: Method | None = None, tolerance: float = 1e-9
+) -> March:
+    """To today, with `steps` steps in each stretch, ending at ages proportional to n ** power."""
+    march = start(problem, mesh, method)
+    for index, stretch in enumerate(problem.stretches):
+        march.enter(index)
+        march.advance(stretch.length * np.linspace(0, 1, steps + 1)[1:] ** power, tolerance)
+    return march
+
+
+def quotes(march: March, y: float | None = None) -> Array:
+    """Rows of price, delta, gamma and theta at the problem's probes, without extrapolation."""
+    probes = march.problem.probes
+    return march.problem.quote(march.surfaces()[-1].read(probes.x, probes.y if y is None else y)[:4].copy())
