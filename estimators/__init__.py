@@ -3,4 +3,5 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating]
+Mask = NDArray[np.bool_]

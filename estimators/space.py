@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators import Array
+from estimators import Array, Mask
 
 Operator = Callable[[Array], Array]
 
@@ -20,7 +20,7 @@ def truncation_error(fine: Operator, coarse: Operator, values: Array, axis: int 
     return (coarse(restrict(values, axis)) - restrict(fine(values), axis)) / 3
 
 
-def straddles(contact: NDArray[np.bool_], reach: int) -> NDArray[np.bool_]:
+def straddles(contact: Mask, reach: int) -> Mask:
     """Nodes within `reach` nodes, along the last axis, of one on the other side of the edge of `contact`."""
     near = np.zeros_like(contact)
     for shift in range(1, reach + 1):
@@ -30,7 +30,7 @@ def straddles(contact: NDArray[np.bool_], reach: int) -> NDArray[np.bool_]:
     return near
 
 
-def borrow_from_neighbours(error: Array, spoiled: NDArray[np.bool_]) -> Array:
+def borrow_from_neighbours(error: Array, spoiled: Mask) -> Array:
     """Replace |τ| at each spoiled node by the larger of the nearest sound values on its line."""
     index = np.arange(error.shape[-1])
     sound = np.where(spoiled, 0.0, np.abs(error))

@@ -108,8 +108,10 @@ def run(report: Report) -> None:
             )
         )
     caption = (
-        f"Root-mean-square error, relative to the strike, over {len(puts)} random puts, against the integral equation. The "
-        "three meshes share a domain, a stepper and as many steps as cells. `price` adds extrapolation and its error estimate."
+        f"Root-mean-square error, relative to the strike, over {len(puts)} random puts, against the integral "
+        "equation. The "
+        "three meshes share a domain, a stepper and as many steps as cells. `price` adds extrapolation and its "
+        "error estimate."
     )
     figure, (by_nodes, by_time) = panels(2, sharey=True)
     for name, group in report.table("methods", caption, rows, ".3g", error=".1e").groupby("method", sort=False):

@@ -13,7 +13,8 @@ from studies.independent import integral_equation
 from studies.report import Report, main, panels, timed
 
 RATE, VOL, STRIKE, TOP, CELL, STEPS = 0.03, 0.4, 100.0, 0.8, 0.005, 200
-# Expiry and yield; then for each cut a, the spots with the paper's values without the condition (FDE) and with it (ABF).
+# Expiry and yield; then for each cut a, the spots with the paper's values without the condition (FDE) and with it
+# (ABF).
 EXAMPLES = {
     "table-1": (0.5, 0.03, {
         -0.2: {90: (4.3058, 6.3643), 100: (10.1228, 11.1267), 110: (16.7980, 17.2772), 120: (24.3458, 24.5710)},

@@ -87,7 +87,8 @@ def single_options(report: Report) -> None:
                 }
             )
     caption = (
-        "The worst error, relative to the strike, and the mean time over random puts. The truth is the integral equation "
+        "The worst error, relative to the strike, and the mean time over random puts. The truth is the integral "
+        "equation "
         "under plain Black-Scholes, and otherwise our own price ten times tighter than the tightest shown."
     )
     table, (figure, row) = report.table("single", caption, rows, ".3g", error=".1e"), panels(3, 3.8, sharey=True)

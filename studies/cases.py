@@ -1,4 +1,6 @@
-"""Seeded random pricing cases over every contract and model, with hard corners, and independent values where they exist."""
+"""Seeded random pricing cases over every contract and model, with hard corners, and independent values where they
+exist.
+"""
 
 import math
 from collections.abc import Callable
@@ -88,7 +90,10 @@ class Draw:
         return [ad.CashDividend(time, size * self.spot) for time in times]
 
     def curve(self, level: float, spread: float) -> ad.Curve:
-        return ad.Curve(self.expiry * np.array([0.2, 0.55, 1.3]), level + spread * self.random.uniform(-1, 1, 3))
+        return ad.Curve(
+            [self.expiry * share for share in (0.2, 0.55, 1.3)],
+            (level + spread * self.random.uniform(-1, 1, 3)).tolist(),
+        )
 
     def black_scholes(self, dividends: Any = ()) -> ad.BlackScholes:
         return ad.BlackScholes(self.rate, self.vol, self.dividend_yield, dividends)
@@ -127,7 +132,7 @@ class Draw:
         )
 
     @property
-    def market(self) -> tuple[Any, ...]:
+    def market(self) -> tuple[str, float, float, float, float, float]:
         return self.right, self.spot, self.strike, self.expiry, self.rate, self.dividend_yield
 
     def exact(

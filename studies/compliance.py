@@ -1,4 +1,6 @@
-"""Does `price` keep its promise? Seeded random cases over every contract, model and tolerance, hard corners included."""
+"""Does `price` keep its promise? Seeded random cases over every contract, model and tolerance, hard corners
+included.
+"""
 
 import math
 import multiprocessing
@@ -88,7 +90,8 @@ def run(report: Report) -> None:
         rows = report.data("cases", list(report.each(pool.map(task, range(count), chunksize=10), "cases", count)))
     report.text(
         f"Each price is compared with an independent value if there is one, and otherwise with a solve {TIGHTER} times "
-        f"tighter on a wider domain. A tighter solve that runs out of work counts if it got {LEAST_TIGHTER} times tighter. "
+        f"tighter on a wider domain. A tighter solve that runs out of work counts if it got {LEAST_TIGHTER} times "
+        "tighter. "
         "The true error is taken net of the reference's own accuracy."
     )
     for part, column in (("by-reference", "against"), ("by-tolerance", "tolerance"), ("by-kind", "kind")):

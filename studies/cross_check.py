@@ -30,7 +30,10 @@ def on_the_spot() -> dict[str, tuple[Any, Any]]:
     barriers: list[Any] = [out, knocked_in]
     return {
         "vanilla": (put, payoffs.terminal(PUT)),
-        "digital": (ad.Digital("call", STRIKE, EXPIRY, pays=10.0), payoffs.terminal(lambda s: 10.0 * (s > STRIKE))),
+        "digital": (
+            ad.Digital("call", STRIKE, EXPIRY, pays=10.0),
+            payoffs.terminal(lambda s: np.where(s > STRIKE, 10.0, 0.0)),
+        ),
         "piecewise linear": (
             ad.PiecewiseLinear(tent, EXPIRY),
             payoffs.terminal(lambda s: np.maximum(20 - abs(s - 100), 0)),

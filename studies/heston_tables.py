@@ -82,7 +82,7 @@ def run(report: Report) -> None:
     )
 
     for index, (variance, converged) in enumerate(HESTON_VALUES.items()):
-        rows = []
+        rows: list[dict[str, Any]] = []
         for (variant, nodes), (steps, *prices) in PAPER_PRICES.items():
             if mine := ours.get((variant, nodes)):
                 rows.append(
@@ -93,7 +93,7 @@ def run(report: Report) -> None:
                     {"variant": variant, "source": "ours", "nodes": mine["nodes"], "steps": mine["steps"]}
                     | by_spot(mine["prices"][index])
                 )
-        rows.append({"variant": "", "source": "converged", "nodes": "", "steps": ""} | by_spot(converged))
+        rows.append({"variant": "", "source": "converged", "nodes": "", "steps": "", **by_spot(converged)})
         report.table(f"table-{2 + index}", f"Table {2 + index}: prices at variance {variance}.", rows, ".5f")
 
     exact = np.array(list(HESTON_VALUES.values()))

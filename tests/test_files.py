@@ -106,9 +106,16 @@ def test_a_desk_keeps_its_own_columns():
     assert_columns(chain, vol=[0.25, 0.3], rate=[0.05, 0.045], dividend_yield=[0.01, 0], quote=[55.125, 7.5])
 
 
-def test_arguments_win_over_the_file():
-    chain = read_chain(DATA / "cboe.csv", spot=99, date="2024-02-29")
-    assert_columns(chain, spot=[99] * 4, expiry=[1 / 365, 1 / 365, 36 / 365, 36 / 365])
+def test_arguments_supply_only_what_the_file_lacks(read):
+    with pytest.warns(UserWarning, match="1 rows keep the file's own spot"):
+        chain = read("right,strike,expiry,spot\np,1,2024-03-01,7\np,1,2024-03-01,", spot=99, date="2024-02-29")
+    assert_columns(chain, spot=[7, 99], expiry=[1 / 365] * 2)
+
+
+def test_a_guessed_code_page_is_read_with_a_warning(read):
+    with pytest.warns(UserWarning, match="cp1252.*line 2.*--encoding"):
+        assert read("right,strike,expiry,book\np,1,1,Genève".encode("cp1252"))["book"][0] == "Genève"
+    assert read("right,strike,expiry,book\np,1,1,Łódź".encode("cp1250"), encoding="cp1250")["book"][0] == "Łódź"
 
 
 RESAVINGS = {
@@ -161,8 +168,6 @@ def test_number_spellings(read, spelling):
          "expiry_date", "2024-05-04"),
         ('right,strike,expiry\np,"1,234",1', "line 2: strike '1,234'.*--decimal", {"decimal": "."}, "strike", 1234),
         ("right;strike;expiry\np;1.234;1", "line 2: strike '1.234'.*--decimal", {"decimal": ","}, "strike", 1234),
-        ("right,strike,expiry,book\np,1,1,Genève".encode("cp1252"), "line 2.*--encoding cp1252", {"encoding": "cp1252"},
-         "book", "Genève"),
     ],
 )  # fmt: skip
 def test_an_ambiguity_names_the_option_that_resolves_it(read, text, message, option, column, value):

@@ -69,7 +69,7 @@ def chain(
         "dividend_yield": flags.term("--dividend-yield", dividend_yield),
         "vol": flags.term("--vol", vol),
     }
-    flags.model(*(term or 0.0 for term in terms.values()), heston, paid)  # a bad flag fails once, not on every row
+    flags.model(heston, paid, *(term or 0.0 for term in terms.values()))  # a bad flag fails once, not on every row
     tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
     for destination in (out, plot) if plot else (out,):
         check_destination(file, destination)
@@ -82,7 +82,7 @@ def chain(
     _fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)}, curves, needs)
 
     def model(*row: float) -> Model:
-        return flags.model(*(curves.get(name, value) for name, value in zip(terms, row, strict=True)), heston, paid)
+        return flags.model(heston, paid, *(curves.get(name, value) for name, value in zip(terms, row, strict=True)))
 
     with (
         _executor(scheduler) as executor,

@@ -92,7 +92,7 @@ def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
     return given
 
 
-def model(rate: Any, dividend_yield: Any, vol: Any, heston: dict[str, float], paid: tuple[Dividend, ...]) -> Model:
+def model(heston: dict[str, float], paid: tuple[Dividend, ...], rate: Any, dividend_yield: Any, vol: Any) -> Model:
     if heston:
         return Heston(rate, **heston, dividend_yield=dividend_yield, dividends=paid)
     return (LocalVol if callable(vol) else BlackScholes)(rate, vol, dividend_yield, paid)

@@ -100,10 +100,10 @@ def price(
     result = single.price(
         contract,
         flags.model(
-            *market,
-            flags.term("--vol", vol) if local_vol is None else read_surface(local_vol),
             heston,
             flags.dividends(dividend),
+            *market,
+            flags.term("--vol", vol) if local_vol is None else read_surface(local_vol),
         ),
         flags.decimals("--spot", spot),
         tol,

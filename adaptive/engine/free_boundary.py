@@ -11,7 +11,7 @@ from adaptive.engine.method import Method, Work
 from adaptive.engine.passes import even_weights, to_price_error
 from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, VALUE
-from estimators import Array
+from estimators import Array, Mask
 
 NOISE = 1e-10  # a multiplier or a gain below this is rounding
 # By the number of axes: the tolerance of the plans that `locate` makes, and the level at which it replays the last.
@@ -41,7 +41,7 @@ def _edge(x: Array, gap: Array, last: int, outward: int, pasted: bool) -> float:
     return float(np.clip(root, *sorted((x[min(max(last - outward, 0), len(x) - 1)], x[near]))))
 
 
-def intervals(x: Array, touching: Array, gap: Array, ends: tuple[float, float], pasted: bool) -> Array:
+def intervals(x: Array, touching: Mask, gap: Array, ends: tuple[float, float], pasted: bool) -> Array:
     """The runs of `touching` on one line. A run that reaches an end of the mesh extends to that one of `ends`."""
     changes = np.flatnonzero(np.diff(touching, prepend=False, append=False)).reshape(-1, 2)
     found = [
@@ -60,7 +60,7 @@ def trace(
     """The first layer's contact after every step and on every exercise date, latest first."""
     march, found = March(problem, mesh, method, work, even_weights(mesh), eps), []
 
-    def record(touching: Array, gap: Array, instant: bool) -> None:
+    def record(touching: Mask, gap: Array, instant: bool) -> None:
         x, (low, high) = march.mesh[0], problem.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
@@ -90,7 +90,9 @@ def trace(
 
 
 def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact]]:
-    """The contact, from a plan made for it: a first replay finds where its edges go, and a second has its nodes there."""
+    """The contact, from a plan made for it: a first replay finds where its edges go, and a second has its nodes
+    there.
+    """
     (tolerance, level), method = RESOLUTION[len(problem.axes)], Method()
 
     def replay(level: int) -> tuple[Mesh, list[Contact]]:

@@ -54,7 +54,10 @@ class Ladder:
         march: March | None = None,
         offsets: Array | None = None,
     ) -> None:
-        """Climbs to a first `level`, on `march` if there is one on its mesh. `offsets` are those of a ladder to compare with."""
+        """Climbs to a first `level`, on `march` if there is one on its mesh.
+
+        `offsets` are those of a ladder to compare with.
+        """
         self.problem, self.plan, self.method, self.work = problem, plan, method, work
         march = march or self._march(level, plan.mesh(level))
         self._lowest_mesh = march.mesh

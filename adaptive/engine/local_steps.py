@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.solvers.base import Obstacle
 from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE
@@ -11,7 +10,7 @@ from adaptive.solvers.lines import Lines
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import Direct
 from adaptive.solvers.splitting import Splitting
-from estimators import Array
+from estimators import Array, Mask
 from estimators.space import straddles
 from estimators.time import step_error
 
@@ -19,13 +18,13 @@ BAND = 3  # nodes on each side of the boundary; the paper says only "a few"
 SAFETY = 0.9
 
 
-def band(before: Array, after: Array) -> NDArray[np.bool_]:
+def band(before: Array, after: Array) -> Mask:
     """The nodes near where the free boundary was or is, or that it crossed, from λ before and after a step."""
     was, now = before > 0, after > 0
     return straddles(was, BAND) | straddles(now, BAND) | ((was != now) & was.any())
 
 
-def box(near: NDArray[np.bool_]) -> slice:
+def box(near: Mask) -> slice:
     """The columns around a band. The first and last are its sides, whose values are interpolated in time."""
     columns = np.flatnonzero(near.any(axis=0))
     return slice(max(columns[0] - 1, 0), min(columns[-1] + 2, near.shape[1]))
@@ -46,7 +45,10 @@ def redo(
     eps: float,
     cap: int,
 ) -> tuple[int, float]:
-    """Redo the step just taken between `ages` on `columns`, in place. Returns the sub-steps and their estimated error."""
+    """Redo the step just taken between `ages` on `columns`, in place.
+
+    Returns the sub-steps and their estimated error.
+    """
     local, step = operator.columns(columns.start, columns.stop), ages[1] - ages[0]
     obstacle = obstacle._replace(shape=obstacle.shape[:, columns].copy())
     start, end = state[PREVIOUS, :, columns].copy(), state[VALUE, :, columns]

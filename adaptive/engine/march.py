@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine import local_steps
 from adaptive.engine.discretise import discretise
@@ -14,7 +13,7 @@ from adaptive.engine.transparent import TransparentEnd
 from adaptive.solvers.base import ABSENT, Obstacle, Stalled
 from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
 from adaptive.solvers.operator import Operator
-from estimators import Array
+from estimators import Array, Mask
 from estimators.time import step_error
 
 MAX_NODES = 8_000_000  # about 1.3 GB of state and work space
@@ -46,7 +45,7 @@ class March:
         if self._size * len(problem.layers) > MAX_NODES:
             raise OutOfWork(f"a mesh of {self._size} nodes would not fit in 2 GB")
         self.problem, self.mesh, self.method, self.work, self._local_eps = problem, mesh, method, work, local_eps
-        self.states = [np.empty((4, *shape)) for _ in problem.layers]
+        self.states: list[Array] = [np.empty((4, *shape)) for _ in problem.layers]
         self._solvers = [method.solver(weights) for _ in problem.layers]
         self.stretch, self.age, self.last_step = 0, 0.0, 0.0
         self.operators: list[Operator] = []
@@ -162,7 +161,7 @@ class March:
             assert saved is not None
             self.restore(saved)
             return False
-        *_, earlier, age = self.age, *ages[-2:].tolist()
+        earlier, age = [self.age, *ages[-2:].tolist()][-2:]
         self.age, self.last_step = age, age - earlier
         self._account(iterations, 1 if self.method.linear_solver == "lines" and self.problem.steady else len(ages))
         return True
@@ -195,7 +194,7 @@ class March:
 
     def _treat_band(self, errors: Array, old_multiplier: Array, age: float) -> Estimate:
         state, count, local_error = self.states[0], 0, 0.0
-        near: NDArray[np.bool_] = local_steps.band(old_multiplier, state[MULTIPLIER])
+        near: Mask = local_steps.band(old_multiplier, state[MULTIPLIER])
         if self.method.policy is Policy.SUB_STEP and near.any():
             columns = local_steps.box(near)
             near[:, columns] = True

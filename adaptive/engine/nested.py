@@ -65,6 +65,7 @@ def check(
             if edge is not None or ((edge := ladder.edge_errors())[0] <= allowed * tol / least).all():
                 break
         settings = settings._replace(reach=WIDER * settings.reach)
+    assert edge is not None
     for level in NEXT_LEVELS:
         ladder.climb(level)
     while True:

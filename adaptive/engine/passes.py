@@ -52,7 +52,9 @@ class Passes(NamedTuple):
 
 
 def even_weights(mesh: Mesh) -> Array:
-    """Weights for errors that matter everywhere alike, except that a call's large values need only relative accuracy."""
+    """Weights for errors that matter everywhere alike, except that a call's large values need only relative
+    accuracy.
+    """
     lines = len(mesh[1]) if len(mesh) > 1 else 1
     return np.tile(1 / np.maximum(mesh[0], 1.0), (lines, 1)) / (lines * len(mesh[0]))
 

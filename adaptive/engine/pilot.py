@@ -127,7 +127,7 @@ class Pilot:
         if len(self.mesh) > 1:
             return borrow_from_neighbours(errors, restrict(spoiled | straddles(contact.T, 2).T, axis))
         diffusion, drift, _, _ = self.problem.coefficients(self.mesh, self._march.stretch, (self._march.time,))
-        for node in 2 * np.flatnonzero(spoiled[0, ::2]):
+        for node in (2 * np.flatnonzero(spoiled[0, ::2])).tolist():
             errors[0, node // 2] = 0.0  # exact on the obstacle, which is linear
             for side in (1, -1):
                 if (

@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from adaptive.engine.charts import Chart
 from adaptive.solvers.base import Obstacle
-from estimators import Array
+from estimators import Array, Mask
 
 Mesh = tuple[Array, ...]  # the nodes on each axis
 Times = Array | tuple[float, ...]
@@ -125,8 +125,8 @@ class Problem(ABC):
     steady = True  # the coefficients are constant within each stretch
     uniform = True  # and the same in every stretch
 
-    # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts to.
-    # It takes a stack of such arrays too.
+    # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts
+    # to. It takes a stack of such arrays too.
     carry: Callable[[Mesh, Array, float, float], Array] | None = None
 
     @abstractmethod
@@ -159,7 +159,7 @@ class Problem(ABC):
         """A bound on what the open ends do to each row of the quotes, if one is known without measuring."""
         return None
 
-    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
         """Overwrite, in place, whatever is known exactly about the final quotes and their errors."""
         return
 

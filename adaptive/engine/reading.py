@@ -1,6 +1,6 @@
 """Reading u and its derivatives, at the probes and at a few points around each."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Reader:
         x, stretch, layer, self._y = problem.probes
         points = x + offsets
         self.offsets, self.shape = offsets, (TOUCHING + 1, *points.shape)
-        self.due: dict[int, list[tuple[int, Array | slice, Array]]] = {}
+        self.due: dict[int, list[tuple[int, Any, Array]]] = {}
         if len(problem.layers) == 1 and not problem.quiet_dates:
             self.due[len(problem.stretches) - 1] = [(0, slice(None), points.ravel())]
             return

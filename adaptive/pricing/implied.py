@@ -109,7 +109,7 @@ def invert_rows(
         some = [contracts[index] for index in chosen], [markets[index] for index in chosen]
         vols, vegas = guess(*some, spots[chosen], quotes[chosen], tols[chosen], executor)
         searches = [
-            Search(*rows[index], vol, vega)
+            Search._make((*rows[index], vol, vega))
             for index, vol, vega in zip(chosen, vols.tolist(), vegas.tolist(), strict=True)
         ]
         for index, answer in zip(chosen, run_all(_search, searches, executor, lambda _: progress(1)), strict=True):
@@ -145,7 +145,9 @@ def _screen(contract: Vanilla, market: BlackScholes, spot: float, quote: float, 
 
 
 def _search(search: Search) -> tuple[float, ...] | str:
-    """A secant iteration, kept in a bracket, on √(price - lowest), which is nearly linear even beside early exercise."""
+    """A secant iteration, kept in a bracket, on √(price - lowest), which is nearly linear even beside early
+    exercise.
+    """
     contract, market, spot, quote, tol, lowest, vol, vega = search
     low, high, target = 0.0, math.inf, math.sqrt(quote - lowest)
     slope, last = vega / (2 * target), None

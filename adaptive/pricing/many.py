@@ -95,8 +95,8 @@ def price_rows(
     reasons: dict[int, str] = {}
     jobs, all_stats = share(contracts, models, spots, tols), []
     while jobs:
-        retries = []
-        for job, answer in zip(jobs, run_all(_solve, jobs, executor, lambda job: progress(len(job.rows))), strict=True):
+        retries: list[Job] = []
+        for job, answer in zip(jobs, run_all(_solve, jobs, executor, partial(_report, progress)), strict=True):
             # Price and theta scale with the strike, delta not at all, and gamma inversely.
             scaling = job.units ** np.array((1, 0, -1, 1))[:, None]
             quotes[:, job.rows], errors[:, job.rows] = scaling * answer.quotes, scaling * answer.errors
@@ -111,10 +111,17 @@ def price_rows(
                     )
         jobs, progress = retries, ignore
     finest = max(all_stats, key=lambda stats: np.prod(stats.nodes) * stats.steps, default=Stats())
-    totals = (
-        sum(getattr(stats, name) for stats in all_stats) for name in ("rejected", "local_steps", "linear_iterations")
+    rejected, iterations = sum(each.rejected for each in all_stats), sum(each.linear_iterations for each in all_stats)
+    return Priced(
+        quotes,
+        errors,
+        reasons,
+        Stats(finest.nodes, finest.steps, rejected, 0, iterations, time.perf_counter() - started),
     )
-    return Priced(quotes, errors, reasons, Stats(finest.nodes, finest.steps, *totals, time.perf_counter() - started))
+
+
+def _report(progress: Progress, job: Job) -> None:
+    progress(len(job.rows))
 
 
 def _solve(job: Job) -> Priced:

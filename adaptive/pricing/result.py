@@ -56,7 +56,10 @@ class Result:
         return None if self.solution is None else self.solution.boundary
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
-        """Draw the price, the exercise boundary, the mesh and the steps. Saves to `path` if given; returns the figure."""
+        """Draw the price, the exercise boundary, the mesh and the steps.
+
+        Saves to `path` if given; returns the figure.
+        """
         if self.solution is None:
             raise InvalidInput(
                 "there is nothing to plot, as this result has no single solution; plot a `price` of a live contract"

@@ -7,7 +7,7 @@ parameters and no dividends, the march to the longest expiry also passes through
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +54,7 @@ def limits(model: Model) -> Limits:
 
 def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, tols: Array) -> list[Job]:
     known: dict[int, Limits] = {}
-    groups: dict[Hashable, list[int]] = defaultdict(list)
+    groups: dict[tuple[Hashable, ...], list[int]] = defaultdict(list)
     for row, (contract, model) in enumerate(zip(contracts, models, strict=True)):
         strikes, expiries = known.get(id(model)) or known.setdefault(id(model), limits(model))
         if not (isinstance(contract, Vanilla) and 0 < contract.expiry < strikes):
@@ -65,12 +65,13 @@ def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, 
             groups["strikes", id(model), contract.right, contract.exercise, contract.expiry].append(row)
 
     jobs = []
-    for (kind, *_), members in groups.items():  # type: ignore[misc]
+    for key, members in groups.items():
+        kind = key[0]
         rows, lives = np.array(members), np.array([contracts[row].expiry for row in members])
         units = np.ones(len(rows)) if kind == "spots" else np.array([contracts[row].strike for row in members])  # type: ignore[union-attr]
         for band in _bands(lives):
-            longest = contracts[rows[band[-1]]]
-            contract = longest if kind == "spots" else replace(longest, strike=1.0)  # type: ignore[call-arg]
+            longest: Any = contracts[rows[band[-1]]]
+            contract = longest if kind == "spots" else replace(longest, strike=1.0)
             chosen, unit = rows[band], units[band]
             several = lives[band] if lives[band[0]] < lives[band[-1]] else None
             jobs.append(
@@ -82,7 +83,9 @@ def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, 
 def apart(job: Job, position: int) -> Job:
     """One of a job's options on its own."""
     one = slice(position, position + 1)
-    contract = job.contract if job.lives is None else replace(job.contract, expiry=float(job.lives[position]))  # type: ignore[call-arg]
+    contract = job.contract
+    if job.lives is not None and isinstance(contract, Vanilla):
+        contract = replace(contract, expiry=float(job.lives[position]))
     return Job(job.rows[one], contract, job.model, job.spots[one], job.tols[one], job.units[one])
 
 

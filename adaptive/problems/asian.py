@@ -12,7 +12,6 @@ where γ(t) is the part of x still to be fixed. A floating strike is the same wi
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine.charts import Chart, Log, Sinh
 from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
@@ -21,7 +20,7 @@ from adaptive.problems.averaging import Averaging
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.domain import EVERYWHERE, FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, Journey, dates_between
 from adaptive.problems.flat import Flat, hinge, lognormal_reach
-from estimators import Array
+from estimators import Array, Mask
 
 TYPICAL_EXPOSURE = 0.7  # |x - γ| over the contract's life, as a share of its largest
 LINEAR_MARGIN = 0.2
@@ -66,7 +65,7 @@ class AsianProblem(Problem):
         ageing = market.dividend_yield * u + market.drift * (self.probes.x - self._to_come) * u_x - u_tau
         return shares * np.array((self.spots * u, u - known * u_x, known**2 / self.spots * u_xx, self.spots * ageing))
 
-    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
         at_least_zero(quotes, True)
 
     def _axis(self, x: Array, floating: bool) -> Axis:

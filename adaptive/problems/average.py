@@ -10,7 +10,6 @@ negative there, and those ends take no boundary data.
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine.interpolation import resample
 from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
@@ -21,7 +20,7 @@ from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.domain import Journey, dates_between, log_axis
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.solvers.base import Obstacle
-from estimators import Array
+from estimators import Array, Mask
 
 AVERAGE_SPREAD = 0.6  # the average varies about 1 / √3 as much as the spot
 
@@ -84,7 +83,7 @@ class AverageProblem(Problem):
         u, u_x, u_xx, u_tau = readings
         return np.array((self.unit * u, u_x, u_xx / self.unit, -self.unit * u_tau))
 
-    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
         at_least_zero(quotes, True)
         if self.averaging.past and (self.layers[0].constrained or 0.0 in self.exercise):
             gain = self._sign * (self.averaging.average - self.unit)

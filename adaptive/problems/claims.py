@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Barrier, Digital, Plain, Vanilla
 from adaptive.problems.piecewise import Piecewise
-from estimators import Array
+from estimators import Array, Mask
 
 NOTHING = Piecewise.constant(0.0)
 
@@ -41,7 +41,7 @@ class Claim(NamedTuple):
     def may_exercise(self, time: float) -> bool:
         return self.gain is not None and (self.exercise is None or time in self.exercise)
 
-    def has_left(self, spots: Array, time: float) -> tuple[Array, Array]:
+    def has_left(self, spots: Array, time: float) -> tuple[Mask, Mask]:
         """Which spots are on or past a wall, and which are on or past a gate that is watched at `time`."""
         low, high = self.gates if time in self.monitoring else (-math.inf, math.inf)
         return (spots <= self.walls[0]) | (spots >= self.walls[1]), (spots <= low) | (spots >= high)

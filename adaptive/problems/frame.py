@@ -38,7 +38,10 @@ class Frame:
         return [(math.exp(drift - self.total_drift), math.exp(-interest)) for drift, interest in pairs]
 
     def legs(self, moving: bool) -> list[tuple[float, Drop]]:
-        """The growth of x up to each date, and its drop on that date, in time order. A drop at expiry is in the payoff."""
+        """The growth of x up to each date, and its drop on that date, in time order.
+
+        A drop at expiry is in the payoff.
+        """
         legs = []
         for date in range(len(self._dates) - 2, -1, -1):
             drop = self._drops.get(self._dates[date], NO_DROP) if date else NO_DROP

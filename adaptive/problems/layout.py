@@ -27,14 +27,14 @@ class Layout(NamedTuple):
         """A layer for each claim, without any wall that is out of reach."""
         far = UNBOUNDED
         # Only for lognormal paths is the chance of going farther known to be nil.
-        if self.dynamics.lognormal and not self.settings.everywhere and self.settings.moving is not False:
-            if any([claim.walls != UNBOUNDED for claim in self.claims]):
-                far = reach(
-                    self.spots,
-                    [*self.frame.legs(False), (1.0, final_drop)],
-                    self.dynamics.tails,
-                    WALL_REACH * self.settings.reach,
-                )
+        known = self.dynamics.lognormal and not self.settings.everywhere and self.settings.moving is not False
+        if known and any([claim.walls != UNBOUNDED for claim in self.claims]):
+            far = reach(
+                self.spots,
+                [*self.frame.legs(False), (1.0, final_drop)],
+                self.dynamics.tails,
+                WALL_REACH * self.settings.reach,
+            )
         layers = []
         for claim in self.claims:
             low, high = claim.walls
@@ -48,7 +48,10 @@ class Layout(NamedTuple):
         return tuple(layers)
 
     def should_move(self, layers: tuple[Layer, ...]) -> bool:
-        """Walls, and kinks in the obstacle, must stay on nodes. So must a kink that drift holds against the obstacle."""
+        """Walls, and kinks in the obstacle, must stay on nodes.
+
+        So must a kink that drift holds against the obstacle.
+        """
         gain, drift = self.claims[0].gain, self.frame.total_drift
         if self.settings.transparent or any([layer[1:] != UNBOUNDED for layer in layers]):
             return False
@@ -116,7 +119,10 @@ class Layout(NamedTuple):
         )
 
     def _may_stop_early(self, claim: Claim) -> bool:
-        """Whether exercise between dates can pay. For a vanilla it cannot, if waiting always earns more than it forgoes."""
+        """Whether exercise between dates can pay.
+
+        For a vanilla it cannot, if waiting always earns more than it forgoes.
+        """
         if claim.gain is None or not claim.american:
             return False
         if not claim.vanilla:

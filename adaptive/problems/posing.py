@@ -18,7 +18,7 @@ from adaptive.problems.events import drops
 from adaptive.problems.flat import Flat
 from adaptive.problems.ratio import FloatingAsianProblem, LookbackProblem
 from adaptive.problems.spot import SpotProblem
-from estimators import Array
+from estimators import Array, Mask
 
 SUPPORTED = (
     "Vanilla, Digital, PiecewiseLinear and Barrier work under BlackScholes, LocalVol and Heston, with curves and "
@@ -57,7 +57,8 @@ def check_pairing(contract: Contract, model: Model) -> None:
         raise InvalidInput(f"exercise={contract.exercise!r} on a fixed-strike Lookback is not supported. {SUPPORTED}")
     if isinstance(contract, Asian) and early and contract.expiry and 0.0 in Averaging(contract).fixings:
         raise InvalidInput(
-            "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings instead"
+            "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings "
+            "instead"
         )
 
 
@@ -100,7 +101,7 @@ def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> 
     return (FloatingAsianProblem if contract.strike is None else AverageProblem)(contract, market, spots, settings)
 
 
-def alive(contract: Contract, spots: Array) -> Array:
+def alive(contract: Contract, spots: Array) -> Mask:
     """Which spots leave the contract with a future: it has not expired, been knocked out or been paid."""
     if contract.expiry == 0 or not isinstance(contract, Barrier | Digital):
         return spots > (0.0 if contract.expiry else np.inf)
@@ -116,7 +117,7 @@ def settlement(contract: Contract, spots: Array) -> Array:
         return _path_settlement(contract, spots)
     unit = spot_unit(contract)
     parts, x = claims(contract, unit, 1.0), spots / unit
-    quotes = np.zeros((4, len(x)))
+    quotes: Array = np.zeros((4, len(x)))
     for claim in parts:
         own = paid(claim.payoff, x, unit, 1.0)
         for left, beyond in zip(claim.has_left(x, 0.0), (claim.beyond, claim.beyond_gates), strict=True):
@@ -144,5 +145,6 @@ def check_transparent(contract: Contract, model: Model) -> None:
     market = flat_market(model, contract.expiry)
     if not (isinstance(contract, Vanilla) and market is not None and market.vol > 0):
         raise InvalidInput(
-            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol and no dividends; use 'linear'"
+            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol and no "
+            "dividends; use 'linear'"
         )

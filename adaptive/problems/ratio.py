@@ -8,7 +8,6 @@ With x the ratio of the extreme or the average to the spot, the price is S u, wh
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine.interpolation import resample
 from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
@@ -21,7 +20,7 @@ from adaptive.problems.domain import Journey, boundary_layer, dates_between, log
 from adaptive.problems.flat import Flat, exercise_dates, hinge, lognormal_reach
 from adaptive.problems.piecewise import Piecewise
 from adaptive.solvers.base import Obstacle
-from estimators import Array
+from estimators import Array, Mask
 
 
 class RatioProblem(Problem):
@@ -77,7 +76,7 @@ class RatioProblem(Problem):
         x = self.probes.x
         return np.array((self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau))
 
-    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
         at_least_zero(quotes, True)
         gain = self.sign * (self.probes.x - 1) * self.spots
         if self.may_exercise(0.0) and (stop := (gain > 0) & (exercised | (gain > quotes[0]))).any():

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine.problem import Coefficients, Mesh, Probes, Problem, Settings, Times
 from adaptive.engine.splicing import on_mesh
@@ -19,7 +18,7 @@ from adaptive.problems.events import NO_DROP, Date, drops, final_payoffs
 from adaptive.problems.frame import Frame
 from adaptive.problems.layout import UNBOUNDED, Layout
 from adaptive.solvers.base import Obstacle
-from estimators import Array
+from estimators import Array, Mask
 from estimators.jit import kernel
 
 
@@ -49,7 +48,9 @@ class SpotProblem(Problem):
     def __init__(
         self, contract: Plain | Barrier, model: Model, spots: Array, settings: Settings, starts: Array | None = None
     ) -> None:
-        """With constant parameters, reading spots[i] at time starts[i] prices the contract of that much shorter life."""
+        """With constant parameters, reading spots[i] at time starts[i] prices the contract of that much shorter
+        life.
+        """
         self._vanilla, expiry = isinstance(contract, Vanilla), contract.expiry
         self.spot_unit, self.unit = spot_unit(contract), money_unit(contract)
         self.spots = spots / self.spot_unit
@@ -119,7 +120,9 @@ class SpotProblem(Problem):
         return readings
 
     def edge_bound(self) -> Array | None:
-        """For a vanilla on lognormal paths: the chance of reaching an end, times the most time value it can have there."""
+        """For a vanilla on lognormal paths: the chance of reaching an end, times the most time value it can have
+        there.
+        """
         spread, frame, settings = self.dynamics.spread, self.frame, self.settings
         if not (self._vanilla and self.dynamics.lognormal) or settings.transparent:
             return None
@@ -130,7 +133,7 @@ class SpotProblem(Problem):
         bound = 2 * math.erfc(settings.reach / math.sqrt(2)) * min(time_value + bool(self.drops), 1.0) * discount
         return np.array(((bound * self.unit,), (0.0,), (0.0,), (0.0,)))
 
-    def settle(self, quotes: Array, errors: Array, exercised: NDArray[np.bool_]) -> None:
+    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
         first = self.claims[0]
         # The floor at zero makes a put concave below a cash dividend.
         convex = self._vanilla and not (first.payoff.lines[0][0] and any([drop.cash for drop in self.drops.values()]))

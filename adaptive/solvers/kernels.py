@@ -3,8 +3,9 @@
 A `state` stacks u, u one step earlier, λ and u_τ, each of shape (lines, nodes). With θ this step over the last, a BDF2
 step is (I - γA) uⁿ⁺¹ = uⁿ + β (uⁿ - uⁿ⁻¹) + γλ.
 
-In scalar recurrences, indices are made unsigned, which spares numba's test for negative ones, and inner loops index whole arrays,
-since each view costs a reference count. Both matter at these sizes. These kernels call each other, so they share a file.
+In scalar recurrences, indices are made unsigned, which spares numba's test for negative ones, and inner loops index
+whole arrays, since each view costs a reference count. Both matter at these sizes. These kernels call each other, so
+they share a file.
 """
 
 import math
@@ -90,9 +91,9 @@ def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
 def _pasted_gap(gap: float, link: float, bow: float) -> float:
     """u - floor at the first free node, with the free boundary placed between nodes; 0 if the node is not free.
 
-    Near the boundary s the gap is a parabola, C (x - s)², whose `bow` C h² follows from the equation. Differences across
-    s see the floor instead of that parabola's other half: an error of order h² that depends erratically on where s
-    falls. With the parabola's value behind it, the node's gap w obeys w = gap + link (√bow - √w)².
+    Near the boundary s the gap is a parabola, C (x - s)², whose `bow` C h² follows from the equation. Differences
+    across s see the floor instead of that parabola's other half: an error of order h² that depends erratically on where
+    s falls. With the parabola's value behind it, the node's gap w obeys w = gap + link (√bow - √w)².
     """
     lift = gap + link * bow
     if not (lift > 0 and 0 < link < 1 and gap < bow and 0 < bow < math.inf):
@@ -388,7 +389,8 @@ def _alternate(
 ) -> None:
     """One sweep, which leaves a better u in `new`: solve in y with x explicit, then in x with y explicit.
 
-    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl where the free boundary cuts across y.
+    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl where the free boundary cuts across
+    y.
     """
     (applied, partial, target, new, _), work, _ = space
     _, _, across, cross_x, cross_y = coupling

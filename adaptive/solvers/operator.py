@@ -39,8 +39,8 @@ def stencil_across(nodes: Array, diffusion: Array, drift: Array) -> Array:
     """Bands of diffusion u'' + drift u' in y, on nodes j - 1, j, j + 1 and j - 2. Drift points inward at both ends.
 
     It stays second order without any diffusion. The centred u' is the slope between the two neighbours, since the
-    three-point formula can make the diagonal positive, and the complementarity problem ill posed. A centred u' also lets
-    a sawtooth run down from the last node, so downward drift is partly differenced from the nodes below.
+    three-point formula can make the diagonal positive, and the complementarity problem ill posed. A centred u' also
+    lets a sawtooth run down from the last node, so downward drift is partly differenced from the nodes below.
     """
     n = len(nodes)
     bands = np.zeros((4, n))

@@ -1,0 +1,118 @@
+"""The command line, through `main`."""
+
+import json
+import shlex
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from adaptive import cli
+from adaptive.pricing import chains
+from studies.independent import closed_form
+
+DATA = Path(__file__).parent / "data"
+FLAT = "--spot 100 --expiry 1 --rate 5% --vol 0.25"
+
+
+@pytest.fixture
+def adaptive(monkeypatch, capsys, tmp_path):
+    def run(line):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["adaptive", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        out, err = capsys.readouterr()
+        return stopped.value.code, out, "".join(line for line in err.splitlines(True) if "Compiling" not in line)
+
+    return run
+
+
+def test_the_papers_put_as_json_with_a_plot(adaptive, tmp_path):
+    status, out, _ = adaptive(
+        "price put --exercise american --spot 8,9,10,11,12 --strike 10 --expiry 0.25 --rate 0.1 "
+        "--v0 0.0625 --kappa 5 --theta 0.16 --xi 0.9 --rho 0.1 --tol 1e-4 --json --plot put.png"
+    )
+    assert status == 0
+    assert json.loads(out)["price"] == pytest.approx([2.0, 1.107625, 0.520034, 0.213679, 0.082045], abs=1e-4)
+    assert (tmp_path / "put.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "line, expected",
+    [
+        (f"call --strike 100 --digital 10 {FLAT}", 10 * closed_form.cash_digital("call", 100, 100, 1, 0.05, 0, 0.25)),
+        (f"payoff --points 0:0,100:0,101:1 {FLAT}", closed_form.european("call", 100, 100, 1, 0.05, 0, 0.25)),
+        (f"put --lookback --extreme 110 {FLAT}", closed_form.lookback("put", 100, None, 1, 0.05, 0, 0.25, 110)),
+        (f"call --strike 100 --dividend 0.5:3% {FLAT}", closed_form.european("call", 97, 100, 1, 0.05, 0, 0.25)),
+        (f"call --strike 100 --lower 105 --rebate 2 {FLAT}", 2.0),
+        ("call --asian --strike 100 --spot 100 --expiry 1 --rate 0.02 --vol 0.05", 1.697058),  # Dubois and Lelièvre
+        (
+            "put --strike 100 --spot 100 --expiry 1 --rate 0.5:1%,1:5% --local-vol v.csv",
+            closed_form.european("put", 100, 100, 1, 0.05, 0, 0.2),
+        ),
+    ],
+)
+def test_each_contract_has_flags(adaptive, tmp_path, line, expected):
+    (tmp_path / "v.csv").write_text("time,50,150\n0,0.2,0.2\n")
+    assert float(adaptive(f"price {line} --tol 1e-4")[1].splitlines()[2].split()[1]) == pytest.approx(
+        expected, abs=2e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "line, words",
+    [
+        (f"price put --strike -1 {FLAT}", "strike"),
+        (f"price put --strike x {FLAT}", "--strike"),
+        (f"price put --strike 100 --kappa 1 {FLAT}", "one model"),
+        (f"price put --strike 100 --extreme 1 {FLAT}", "needs --lookback"),
+        (f"price put --strike 100 --tol 1e-15 {FLAT}", "try --tol"),
+        (f"chain {DATA}/cboe.csv --out o.csv --implied-vol --rate 0.05", "add --exercise"),
+        (f"chain {DATA}/cboe.csv --out {DATA}/cboe.csv --vol 0.2 --rate 0.05", "input file"),
+    ],
+)
+def test_an_error_is_one_line(adaptive, line, words):
+    status, out, err = adaptive(line)
+    assert (status != 0, out, err.count("\n")) == (True, "", 1)
+    assert words in err
+
+
+def test_a_bad_row_stops_no_other(adaptive, tmp_path):
+    quote = closed_form.european("call", 100, 100, 0.5, 0.05, 0, 0.2)
+    (tmp_path / "in.csv").write_text(
+        f"id,right,strike,expiry,quote\n=1+1,call,100,0.5,{quote}\nb,put,x,0.5,1\nc,put,150,0.5,1\n"
+    )
+    status, out, _ = adaptive(
+        "chain in.csv --out o.csv --implied-vol --exercise european --spot 100 --rate 0.05 --plot s.png"
+    )
+    written = pd.read_csv(tmp_path / "o.csv")
+    assert (status, written["id"].tolist(), (written["status"] == "ok").tolist()) == (
+        0,
+        ["'=1+1", "b", "c"],
+        [True, False, False],
+    )
+    assert written["implied_vol"][0] == pytest.approx(0.2, abs=1e-4)
+    assert "1 ok" in out
+
+
+def test_an_interrupt_writes_nothing(adaptive, monkeypatch, tmp_path):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(chains, "price_rows", interrupt)
+    assert adaptive(f"chain {DATA}/cboe.csv --out o.csv --vol 0.2 --rate 0.05 --exercise american")[0] == 130
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_scheduler_gives_the_same_file(adaptive, tmp_path):
+    from distributed import LocalCluster
+
+    line = f"chain {DATA}/cboe.csv --vol 0.2 --rate 0.05 --exercise american"
+    adaptive(f"{line} --out threads.csv")
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        adaptive(f"{line} --out dask.csv --scheduler {cluster.scheduler_address}")
+    assert (tmp_path / "dask.csv").read_bytes() == (tmp_path / "threads.csv").read_bytes()

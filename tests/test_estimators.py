@@ -1,0 +1,61 @@
+"""Each estimator against a manufactured solution whose error is known."""
+
+import numpy as np
+import pytest
+
+from estimators.nested import CORRECTION_WEIGHT, extrapolate
+from estimators.space import borrow_from_neighbours, one_sided_error, straddles, truncation_error
+from estimators.time import step_error
+
+
+def second_difference(h, axis):
+    return lambda u: (np.roll(u, 1, axis) - 2 * u + np.roll(u, -1, axis)) / h**2
+
+
+@pytest.mark.parametrize("axis", [-1, -2])
+def test_spatial_estimate_converges_to_the_true_truncation_error(axis):
+    misses = []
+    for n in (32, 64):
+        h, x = 2 * np.pi / n, np.arange(n) * 2 * np.pi / n
+        u = np.outer(np.sin(x), np.sin(x))
+        true = second_difference(h, axis)(u) + u
+        true = true[:, ::2] if axis == -1 else true[::2]
+        estimate = truncation_error(second_difference(h, axis), second_difference(2 * h, axis), u, axis)
+        misses.append(np.abs(estimate - true).max() / np.abs(true).max())
+    assert misses[1] < 2e-3
+    assert np.log2(misses[0] / misses[1]) == pytest.approx(2, abs=0.1)
+
+
+@pytest.mark.parametrize("ratio", [0.0, 0.5, 1.0, 1.9])
+def test_step_estimate_matches_the_residual_of_the_exact_solution(ratio):
+    k = 1e-3  # on u' = -u; a ratio of 0 is backward Euler
+    now, before, after = 1.0, np.exp(k / ratio) if ratio else 1.0, np.exp(-k)
+    lead, lag = (1 + 2 * ratio) / (1 + ratio), ratio**2 / (1 + ratio)
+    true = abs((lead * after - (1 + ratio) * now + lag * before) / k + after)
+    computed = ((1 + ratio) * now - lag * before) / (lead + k)
+    estimate = step_error(*(np.array([[value]]) for value in (computed, now, before, -now)), k, ratio)
+    assert estimate[0, 0] == pytest.approx(true, rel=0.01)
+
+
+def test_one_sided_estimate_ignores_a_jump_in_curvature_behind_it():
+    x = np.linspace(-0.1, 0.1, 21)
+    u = np.where(x > -0.005, np.exp(x), 0.0)
+    assert one_sided_error(x, u, 10, 1, 2.0, 3.0) == pytest.approx(0.01**2 * (2 / 12 + 3 / 6), rel=0.03)
+
+
+def test_spoiled_nodes_take_a_neighbours_value():
+    contact = np.array([[True, True, True, False, False, False]])
+    repaired = borrow_from_neighbours(np.array([[0.0, 0, 90, 90, 2, 1]]), straddles(contact, 1))
+    assert repaired.tolist() == [[0, 0, 2, 2, 2, 1]]
+
+
+@pytest.mark.parametrize("order", [1, 1.5, 2.5, 3, 4])
+def test_nested_estimate_covers_a_term_of_any_order(order):
+    levels = np.array([2.0, 3.0, 5.0])
+    values = 7 + 0.01 / levels**2 + 1 / levels**order
+    value, _, _, error = extrapolate(values.reshape(1, 3, 1, 1), (2, 3, 5), CORRECTION_WEIGHT).ravel()
+    assert abs(value - 7) <= error <= 15 * abs(value - 7)
+
+
+def test_nested_estimate_lets_a_nan_through():
+    assert np.isnan(extrapolate(np.array([1, np.nan, 1.0]).reshape(1, 3, 1, 1), (2, 3, 5), 1.0)[3]).all()

@@ -1,0 +1,108 @@
+"""The true error is within `tol` and within `error`, against values from outside the solver."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+import adaptive as ad
+from adaptive.engine.problem import Settings
+from adaptive.problems.posing import pose
+from studies import cases, compliance
+from studies.fixed_meshes import marched, quotes
+from studies.independent import closed_form, heston
+from studies.published import HESTON_MODEL, HESTON_PUT, HESTON_SPOTS, HESTON_VALUES, SEYDEL_MODEL, SEYDEL_PUT
+
+KINDS = ["european", "american", "one_cash_dividend", "digital", "barrier", "lookback", "heston_european"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_seeded_sample_against_independent_values(kind):
+    checked = uncovered = 0
+    for index in range(40):
+        one = cases.case(index, 11, getattr(cases, kind))
+        against, value, accuracy = compliance.reference(one, 0.2) if one.independent else (None, 0, 0)
+        for tol in (1e-3 * one.scale, max(one.tolerance, 1e-4 * ("heston" in kind)) * one.scale):
+            if against == compliance.INDEPENDENT:
+                result = ad.price(one.contract, one.model, one.spot, tol)
+                miss = abs(result.price - value) - accuracy
+                assert max(miss, result.error) <= tol, one
+                checked, uncovered = checked + 1, uncovered + (miss > result.error)
+    assert checked >= 20
+    assert uncovered <= 1
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-4])
+def test_the_papers_heston_put(tol):
+    result = ad.price(HESTON_PUT, HESTON_MODEL, HESTON_SPOTS, tol)
+    assert (np.abs(result.price - HESTON_VALUES[0.0625]) <= result.error + 5e-6).all()
+    assert result.error.max() <= tol
+
+
+@pytest.mark.parametrize("index, seed", [(602, 1), (464, 1), (264, 0), (329, 0), (720, 0), (308, 0)])
+def test_cases_that_once_missed_or_were_refused(index, seed):
+    row = compliance.examine(index, seed, 1.0)
+    assert not row["refused"]
+    assert not row["true"] - row["accuracy"] > row["tolerance"]
+
+
+def test_paths_that_sink_to_a_distant_strike_are_on_the_mesh():
+    result = ad.price(ad.Vanilla("put", 100, 30), ad.BlackScholes(0.05, 3.0), 1e12, 1e-3)
+    assert result.price == pytest.approx(closed_form.european("put", 1e12, 100, 30, 0.05, 0.0, 3.0), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "terms", [(0, 2, 0.04, 0.5, -1), (0.04, 0, 0.04, 0.5, 1), (0.09, 3, 0.02, 0, 0), (0.04, 0.5, 0.04, 1, -0.9)]
+)
+def test_heston_corners(terms):
+    result = ad.price(ad.Vanilla("call", 100, 2), ad.Heston(0.03, *terms), 100, 1e-2)
+    assert abs(result.price - heston.european("call", 100, 100, 2, 0.03, 0.0, heston.Heston(*terms))) <= result.error
+
+
+def test_zero_volatility_does_not_oscillate():
+    spots = np.linspace(80, 120, 81)
+    result = ad.price(ad.Vanilla("put", 100, 1), ad.BlackScholes(0.05, 0.0), spots, 1e-5)
+    assert result.price == pytest.approx(np.maximum(100 * np.exp(-0.05) - spots, 0), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    "contract, formula",
+    [(ad.Vanilla("put", 1, 1), closed_form.european), (ad.Digital("put", 1, 1), closed_form.cash_digital)],
+)
+def test_second_order_with_the_strike_between_nodes(contract, formula):
+    problem = pose(contract, ad.BlackScholes(0.05, 0.3), np.array([1.1]), Settings())
+    exact = formula("put", 1.1, 1, 1, 0.05, 0.0, 0.3)
+    errors = [
+        abs(quotes(marched(problem, (np.exp(np.linspace(-1.71, 1.9, n + 1)),), n))[0, 0] - exact)
+        for n in (100, 200, 400)
+    ]
+    assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.2)
+    assert errors[-1] < 3e-5
+
+
+def test_second_order_for_the_american_put_under_heston():
+    result = ad.price(HESTON_PUT, HESTON_MODEL, 10.0, 1e-3)
+    problem = pose(HESTON_PUT, HESTON_MODEL, np.array([10.0]), result.plan.settings)
+    errors = [abs(quotes(marched(problem, result.plan.mesh(n), 6 * n))[0, 0] - 0.520034) for n in (4, 8)]
+    assert np.log2(errors[0] / errors[1]) == pytest.approx(2, abs=0.35)
+    assert errors[1] < 3e-4
+
+
+def test_a_hopeless_tolerance_raises_with_the_best_result_and_little_work():
+    with pytest.raises(ad.ToleranceNotMet, match="try tol=") as raised:
+        ad.price(HESTON_PUT, HESTON_MODEL, 10.0, 1e-12)
+    best = pickle.loads(pickle.dumps(raised.value)).result
+    assert best.price == pytest.approx(0.520034, abs=2e-5)
+    assert best.stats.steps < 1000
+
+
+def test_the_work_limit_is_kept():
+    with pytest.raises(ad.ToleranceNotMet, match="work_limit"):
+        ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-8, work_limit=0.01)
+
+
+def test_a_result_prints_only_justified_digits():
+    result = ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-2)
+    shown = repr(result).splitlines()[1].split()[1]
+    assert float(shown) == pytest.approx(4.283937, abs=1e-2)
+    assert 10.0 ** -len(shown.split(".")[1]) > result.error / 10
