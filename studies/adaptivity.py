@@ -17,7 +17,7 @@ from studies.independent import conventions, integral_equation, textbook, trees
 from studies.report import Report, main, panels, timed
 
 Put = tuple[float, float, float, float, float, float]  # spot, strike, expiry, rate, dividend_yield, vol
-SINH_WIDTH = 0.5  # standard deviations around the strike, in which the sinh mesh is nearly even
+SINH_WIDTH = 2.0  # standard deviations in which the sinh mesh is nearly even; the best of 0.5, 1, 1.5, 2 and 3
 
 
 def posed(put: Put) -> Problem:

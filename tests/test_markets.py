@@ -99,7 +99,7 @@ def test_gamma_is_smooth_beside_the_boundary_near_expiry():
 @pytest.mark.parametrize("put, model, spot", [(SEYDEL_PUT, SEYDEL_MODEL, 50), (HESTON_PUT, HESTON_MODEL, 10)])
 def test_a_plan_reprices_smoothly(put, model, spot):
     first = ad.price(put, model, spot)
-    again = [ad.price(put, replace(model, rate=0.1 + 1e-5 * n), spot, plan=first.plan) for n in range(8)]
+    again = [ad.price(put, replace(model, rate=0.1 + 1e-4 * n), spot, plan=first.plan) for n in range(8)]
     prices = [result.price for result in again]
     assert prices[0] == first.price
     assert np.abs(np.diff(prices, 2)).max() < 2e-3 * abs(prices[1] - prices[0])

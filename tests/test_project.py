@@ -18,7 +18,7 @@ def test_examples_run(page, monkeypatch):
 
 
 def imported(path):
-    return [node.module for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+    return [node.module or "" for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
 
 
 def test_imports_flow_one_way():

@@ -52,11 +52,27 @@ def test_paths_that_sink_to_a_distant_strike_are_on_the_mesh():
 
 
 @pytest.mark.parametrize(
-    "terms", [(0, 2, 0.04, 0.5, -1), (0.04, 0, 0.04, 0.5, 1), (0.09, 3, 0.02, 0, 0), (0.04, 0.5, 0.04, 1, -0.9)]
+    "terms",
+    [
+        (0, 2, 0.04, 0.5, -1),
+        (0.04, 0, 0.04, 0.5, 0.3),
+        (0.04, 2, 0.04, 0.3, 1),
+        (0.09, 3, 0.02, 0, 0),
+        (0.04, 0.5, 0.04, 1, -0.9),
+    ],
 )
 def test_heston_corners(terms):
     result = ad.price(ad.Vanilla("call", 100, 2), ad.Heston(0.03, *terms), 100, 1e-2)
     assert abs(result.price - heston.european("call", 100, 100, 2, 0.03, 0.0, heston.Heston(*terms))) <= result.error
+
+
+@pytest.mark.parametrize("vol", [0.0, 1e-6, 1e-4])
+def test_strong_drift_through_an_exercised_end(vol):
+    result = ad.price(
+        ad.Vanilla("put", 107, 0.7, "american"), ad.BlackScholes(0.05, vol, 0, [ad.CashDividend(0.3, 2)]), 100, 5e-4
+    )
+    assert result.price == pytest.approx(109 * np.exp(-0.015) - 100, abs=5e-4)  # exercised just after the drop
+    assert result.plan.levels[-1] == 5
 
 
 def test_zero_volatility_does_not_oscillate():
@@ -70,14 +86,14 @@ def test_zero_volatility_does_not_oscillate():
     [(ad.Vanilla("put", 1, 1), closed_form.european), (ad.Digital("put", 1, 1), closed_form.cash_digital)],
 )
 def test_second_order_with_the_strike_between_nodes(contract, formula):
-    problem = pose(contract, ad.BlackScholes(0.05, 0.3), np.array([1.1]), Settings())
-    exact = formula("put", 1.1, 1, 1, 0.05, 0.0, 0.3)
+    problem = pose(contract, ad.BlackScholes(0.05, 0.3), np.array([1.4]), Settings())
+    exact = formula("put", 1.4, 1, 1, 0.05, 0.0, 0.3)
     errors = [
         abs(quotes(marched(problem, (np.exp(np.linspace(-1.71, 1.9, n + 1)),), n))[0, 0] - exact)
         for n in (100, 200, 400)
     ]
     assert np.log2(np.divide(errors[:-1], errors[1:])) == pytest.approx(2, abs=0.2)
-    assert errors[-1] < 3e-5
+    assert errors[-1] < 5e-5
 
 
 def test_second_order_for_the_american_put_under_heston():

@@ -12,6 +12,7 @@ from adaptive.problems.frame import Frame
 
 WALL_REACH = 1.6  # a wall within this many reaches becomes the end of the axis; a farther one is never hit
 PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
+INFLOW_CLEARANCE = 3.0  # times the drift, since upwinding on coarse cells smears what flows in
 FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
 UNBOUNDED = (-math.inf, math.inf)
 
@@ -55,12 +56,26 @@ class Layout(NamedTuple):
         gain, drift = self.claims[0].gain, self.frame.total_drift
         if self.settings.transparent or any([layer[1:] != UNBOUNDED for layer in layers]):
             return False
+        if self.dynamics.spread == 0 and not (gain and gain.breaks):
+            return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
         drift_dominates = abs(drift) > PECLET * self.dynamics.spread
         if gain is not None and layers[0].constrained:
             if gain.breaks or (drift_dominates and gain.lines[0][0] * drift < 0):
                 return False
             return drift_dominates or not self.settings.everywhere
         return drift_dominates or not self.claims[-1].monitoring
+
+    def shuts_inflow(self, layers: tuple[Layer, ...], moving: bool) -> bool:
+        """Whether to drop the drift at an end where it flows in, and move the ends out of its reach instead.
+
+        The linear rule differences downwind there. Under strong drift that breaks the complementarity solve.
+        """
+        dominated = abs(self.frame.total_drift) > PECLET * self.dynamics.spread
+        return (
+            dominated
+            and layers[0].constrained
+            and not (moving or self.settings.everywhere or self.settings.transparent)
+        )
 
     def axis(
         self,
@@ -84,6 +99,9 @@ class Layout(NamedTuple):
                 min(probed.low, *kinks, *walls, *gates, 1.0), max(probed.high, *kinks, *walls, *gates, 1.0)
             )
         low, high = reach(probed, legs, self.dynamics.tails, settings.reach)
+        if self.shuts_inflow(layers, moving):
+            clearance = math.exp(INFLOW_CLEARANCE * abs(self.frame.total_drift))
+            low, high = low / clearance, high * clearance
         below = above = End.OPEN
         if settings.everywhere:
             start = self._boundary_at_expiry() if constrained else 1.0

@@ -66,6 +66,7 @@ class SpotProblem(Problem):
         self.layers = layout.layers(self.drops.get(expiry, NO_DROP))
         self.moving = layout.should_move(self.layers) if settings.moving is None else settings.moving
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
+        self._shut_inflow = layout.shuts_inflow(self.layers, self.moving)
         self._scales = self.frame.scales(self.moving)
         self._place_probes(starts)
         payoffs = final_payoffs(self.claims, expiry, self.drops.get(expiry, NO_DROP))
@@ -89,7 +90,10 @@ class SpotProblem(Problem):
         if self.moving:
             return Coefficients(diffusion, np.zeros(len(x)), 0.0, self.dynamics.second_factor(mesh))
         rate = self.frame.rates[stretch]
-        return Coefficients(diffusion, (rate - self.frame.yields[stretch]) * x, rate, self.dynamics.second_factor(mesh))
+        drift = (rate - self.frame.yields[stretch]) * x
+        if self._shut_inflow:
+            drift[-1 if drift[-1] > 0 else 0] = 0.0
+        return Coefficients(diffusion, drift, rate, self.dynamics.second_factor(mesh))
 
     def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
         gain = self.claims[0].gain
