@@ -52,9 +52,14 @@ def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Che
 
 @np.errstate(all="ignore")  # whatever overflows is caught as not finite
 def check(
-    pose: Callable[[Settings], Problem], settings: Settings, tol: Array | float, method: Method, work: Work
+    pose: Callable[[Settings], Problem],
+    settings: Settings,
+    tol: Array | float,
+    method: Method,
+    work: Work,
+    spare: int = 0,
 ) -> Checked:
-    """Refine until every probe's error is within its `tol`, or it is clear that it will not be."""
+    """Refine until the error is within `tol` at all but `spare` probes, or it is clear that it will not be."""
     least = tol if isinstance(tol, float) else float(tol.min())
     for widenings in range(MOST_WIDENINGS, -1, -1):
         problem = pose(settings)
@@ -70,7 +75,7 @@ def check(
         ladder.climb(level)
     while True:
         verdict = ladder.conclude(edge)
-        if np.count_nonzero(verdict.errors[0] <= AIM * tol) == len(problem.probes.x):
+        if np.count_nonzero(verdict.errors[0] <= AIM * tol) >= len(problem.probes.x) - spare:
             return Checked(verdict.quotes, verdict.errors, ladder, passes.history)
         try:
             ladder.climb(_next_level(ladder, verdict, AIM * tol))

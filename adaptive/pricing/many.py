@@ -101,14 +101,11 @@ def price_rows(
             scaling = job.units ** np.array((1, 0, -1, 1))[:, None]
             quotes[:, job.rows], errors[:, job.rows] = scaling * answer.quotes, scaling * answer.errors
             all_stats.append(answer.stats)
-            for position, reason in answer.reasons.items():
-                row = int(job.rows[position])
-                if len(job.rows) > 1:
-                    retries.append(apart(job, position))
-                else:
-                    reasons[row] = (
-                        f"tol={tols[row]:g} is out of reach: {reason}; the best error is {errors[0, row]:.1e}"
-                    )
+            if len(job.rows) > 1:
+                retries += apart(job, list(answer.reasons))
+            elif answer.reasons:
+                row, reason = int(job.rows[0]), answer.reasons[0]
+                reasons[row] = f"tol={tols[row]:g} is out of reach: {reason}; the best error is {errors[0, row]:.1e}"
         jobs, progress = retries, ignore
     finest = max(all_stats, key=lambda stats: np.prod(stats.nodes) * stats.steps, default=Stats())
     rejected, iterations = sum(each.rejected for each in all_stats), sum(each.linear_iterations for each in all_stats)
@@ -138,6 +135,7 @@ def _solve(job: Job) -> Priced:
             tols,
             DEFAULT,
             work,
+            job.spare,
         )
     except (OutOfWork, Stalled) as error:
         quotes[:, living], errors[:, living], reason, stats = np.nan, np.inf, str(error), Stats()

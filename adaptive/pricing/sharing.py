@@ -19,6 +19,9 @@ from adaptive.inputs.models import LocalVol, Model
 from estimators import Array
 
 BAND = 4.0  # the longest expiry in one march over the shortest; farther apart, they want different meshes
+# One option in this many may be left over. Those beside the exercise boundary need a far finer mesh, but only there.
+SPARE = 6
+CLOSE = 0.7  # in the logarithm of the spot
 MOST_EXPIRIES = 32
 MOST_OPTIONS = 20_000  # in one solve, to bound its memory
 
@@ -33,6 +36,7 @@ class Job(NamedTuple):
     tols: Array
     units: Array
     lives: Array | None = None
+    spare: int = 0  # options that may be left short of their tolerance, for a solve of their own
 
 
 class Limits(NamedTuple):
@@ -75,18 +79,35 @@ def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, 
             chosen, unit = rows[band], units[band]
             several = lives[band] if lives[band[0]] < lives[band[-1]] else None
             jobs.append(
-                Job(chosen, contract, models[members[0]], spots[chosen] / unit, tols[chosen] / unit, unit, several)
+                Job(
+                    chosen,
+                    contract,
+                    models[members[0]],
+                    spots[chosen] / unit,
+                    tols[chosen] / unit,
+                    unit,
+                    several,
+                    len(band) // SPARE,
+                )
             )
     return jobs
 
 
-def apart(job: Job, position: int) -> Job:
-    """One of a job's options on its own."""
-    one = slice(position, position + 1)
-    contract = job.contract
-    if job.lives is not None and isinstance(contract, Vanilla):
-        contract = replace(contract, expiry=float(job.lives[position]))
-    return Job(job.rows[one], contract, job.model, job.spots[one], job.tols[one], job.units[one])
+def apart(job: Job, positions: list[int]) -> list[Job]:
+    """Jobs for the options that `job` left short: together if close in expiry and spot, or failing that one by one."""
+    lives = np.full(len(job.rows), job.contract.expiry) if job.lives is None else job.lives
+    groups: dict[Hashable, list[int]] = defaultdict(list)
+    for position in positions:
+        groups[(lives[position], np.log(job.spots[position]) // CLOSE) if job.spare else position].append(position)
+    jobs = []
+    for members in groups.values():
+        contract = job.contract
+        if isinstance(contract, Vanilla):
+            contract = replace(contract, expiry=float(lives[members[0]]))
+        jobs.append(
+            Job(job.rows[members], contract, job.model, job.spots[members], job.tols[members], job.units[members])
+        )
+    return jobs
 
 
 def _bands(lives: Array) -> Iterator[NDArray[np.intp]]:
