@@ -1,5 +1,6 @@
 """Charts: the coordinates z in which meshes are graded. Differences are still taken in x itself."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -14,11 +15,13 @@ class Chart(Protocol):
 
 @dataclass(frozen=True)
 class Log:
+    """numpy takes ten times as long as `math` over one float."""
+
     def to_z(self, x: Any) -> Any:
-        return np.log(x)
+        return math.log(x) if type(x) is float and x > 0 else np.log(x)
 
     def to_x(self, z: Any) -> Any:
-        return np.exp(z)
+        return math.exp(z) if type(z) is float and z < 700 else np.exp(z)
 
 
 @dataclass(frozen=True)

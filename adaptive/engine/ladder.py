@@ -105,7 +105,9 @@ class Ladder:
         quotes, fast, slow, errors = self.extrapolated(by_level)
         errors += edge
         touching = self._readings[-1][TOUCHING, 0]
-        if any([np.count_nonzero(readings[TOUCHING, 0]) for readings in self._readings[-3:]]):
+        if self.problem.layers[0].constrained and any(
+            [np.count_nonzero(readings[TOUCHING, 0]) for readings in self._readings[-3:]]
+        ):
             contact = np.array([readings[TOUCHING, 0] for readings in self._readings[-3:]])
             always = contact.all(axis=0)
             # Gamma jumps at the free boundary, so levels on different sides of it cannot be extrapolated.

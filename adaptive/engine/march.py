@@ -47,6 +47,8 @@ class March:
         self.problem, self.mesh, self.method, self.work, self._local_eps = problem, mesh, method, work, local_eps
         self.states: list[Array] = [np.empty((4, *shape)) for _ in problem.layers]
         self._solvers = [method.solver(weights) for _ in problem.layers]
+        self._call_cost, node_cost = COSTS[method.linear_solver]
+        self._iteration_cost = node_cost * self._size * min(1 + self._size / CACHED_NODES, 3)
         self.stretch, self.age, self.last_step = 0, 0.0, 0.0
         self.operators: list[Operator] = []
         self.obstacles: list[Obstacle] = []
@@ -214,6 +216,5 @@ class March:
         return Estimate(np.where(near, 0.0, errors), float(errors[near].max(initial=0.0)), count, local_error)
 
     def _account(self, iterations: int, calls: int = 1) -> None:
-        call, node = COSTS[self.method.linear_solver]
         self.work.linear_iterations += iterations
-        self.work.spend(call * calls + node * iterations * self._size * min(1 + self._size / CACHED_NODES, 3))
+        self.work.spend(self._call_cost * calls + self._iteration_cost * iterations)

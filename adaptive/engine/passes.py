@@ -19,8 +19,8 @@ LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
 TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
 # Those steps only have to reveal their shape and the error that they leave, so they are few: the error allowed in
 # each is this share of u_τ.
-TRIAL_ERROR = 0.3
-TRIAL_STEPS = Limits(first=0.08, forced=5e-3)
+TRIAL_ERROR = 0.55
+TRIAL_STEPS = Limits(first=0.14, forced=5e-3)
 # Transport across the free boundary makes the estimate erratic, and the error slow to reach its order. So the steps
 # in a stretch are then kept between a fixed least and about the number of cells.
 CARRIED_STEPS, FEWEST_CARRIED = Limits(first=0.05, longest=0.125, forced=0.05), 8
@@ -40,7 +40,9 @@ class Budget(NamedTuple):
     most: int  # cells at level 1; the first levels stay cheap, to learn whether more are needed and affordable
 
 
-BUDGETS = {1: Budget((15.0,), 23.0, 300), 2: Budget((15.0, 18.0), 20.0, 500)}  # by the number of axes
+BUDGETS = {1: Budget((12.0,), 23.0, 300), 2: Budget((15.0, 18.0), 20.0, 500)}  # by the number of axes
+TYPICAL_SPREAD = 0.35
+EVENT_SHARE = 0.5  # of the budget, when events leave kinks that two looks of the pilot underrate
 TIGHTEST, LOOSEST = 1e-10, 1e-2
 
 
@@ -77,6 +79,10 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     allowed = min(max(tolerance, TIGHTEST), LOOSEST) ** 0.85
     pilot = Pilot(problem, method, work)
     allowed /= pilot.influence.dilution
+    if len(problem.axes) == 1:
+        # What extrapolation leaves shrinks with the error relative to the solution, so a wide one can afford more.
+        allowed *= min(max(problem.axes[0].spread / TYPICAL_SPREAD, 1.0) ** 0.75, 3.0)
+        allowed *= EVENT_SHARE if len(problem.stretches) > 1 + len(problem.quiet_dates) else 1.0
     gradings, loosened = least_error(pilot, [share * allowed for share in budget.space], budget.most)
     allowed *= loosened
     mesh = tuple([grading.nodes(TRIAL_LEVEL) for grading in gradings])

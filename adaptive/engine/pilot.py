@@ -21,8 +21,9 @@ from estimators.space import borrow_from_neighbours, one_sided_error, restrict, 
 
 CELLS_PER_FOLD = 3.5  # at level 1, for each factor e in the distance from a feature
 FEWEST_CELLS = 4
-# The ages of the steps between one look at the solution and the next, as fractions of a stretch.
-STEPS = (np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2
+# The ages of the steps up to each look at the solution, as fractions of a stretch.
+TWO_LOOKS = tuple((np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2)
+ONE_LOOK = (0.4 * (np.arange(1.0, 6.0) / 5) ** 2,)
 INNER_TOLERANCE = 1e-5
 CARRY_INTERVAL = 0.05  # of a stretch; a typical step, over which to measure the error of transport
 AXES = (-1, -2)  # where x and y are in an array of values
@@ -76,12 +77,15 @@ class Pilot:
         self._halved = [(*self.mesh[:i], self.mesh[i][::2].copy(), *self.mesh[i + 1 :]) for i in range(len(self.mesh))]
 
     def looks(self, repair: bool) -> Iterator[Look]:
-        """March, pausing a few times in each stretch. `repair` mends the estimate at the free boundary."""
+        """March, pausing in each stretch. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
         coarse: list[list[Operator]] = []
+        # Where a whole price takes under a millisecond, a second look costs more than the better mesh saves.
+        brief = not repair and len(self.mesh) == len(problem.stretches) == 1 and problem.steady and not problem.carry
         for index, stretch in enumerate(problem.stretches):
             march.enter(index)
-            for ages in STEPS * stretch.length:
+            for fractions in ONE_LOOK if brief else TWO_LOOKS:
+                ages = fractions * stretch.length
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
                 if not (coarse and problem.steady and (problem.uniform or duration < ages[-1])):
@@ -97,7 +101,11 @@ class Pilot:
                     if repair and problem.layers[0].constrained:
                         layers[0] = self._repaired(layers[0], axis)
                     errors.append(layers[0] if len(layers) == 1 else np.maximum(*layers))
-                yield Look(march.time + duration / 2, duration, errors)
+                yield (
+                    Look(march.time, stretch.length, errors)
+                    if brief
+                    else Look(march.time + duration / 2, duration, errors)
+                )
 
     @property
     def activity(self) -> float:

@@ -123,19 +123,27 @@ def _brennan_schwartz(
         minor, older = newer, gamma * bands[behind, i] * minor
         if abs(minor) > RESCALE:
             minor, older = 1.0, links[i]
-    value, free = 0.0, 0
+    value, free, eliminated = 0.0, 0, 0.0
     while free < n:
         i = unsigned(first + stride * free)
-        value = u[i] + links[i] * value
-        if 1 < free < n - 1:
-            push = _excess(bands, gamma, rhs, floor, first + stride * (free - 1))  # γλ, just inside the contact
-            bow = push / (gamma * (bands[0, i] + bands[2, i]))
-            value = floor[i] + _pasted_gap(value - floor[i], links[i], bow)
-        free += 1
-        if not value <= floor[i]:
-            u[i] = value
+        if not u[i] + links[i] * value <= floor[i]:
             break
-        value = u[i] = floor[i]
+        eliminated, value, free = u[i], floor[i], free + 1
+        u[i] = value
+    if 2 < free < n - 1:
+        # With the boundary between nodes, the last node in contact may be free after all.
+        free, value = free - 1, floor[first + stride * (free - 2)]
+        u[first + stride * free] = eliminated
+        for _ in range(2):
+            i = unsigned(first + stride * free)
+            push = _excess(bands, gamma, rhs, floor, first + stride * (free - 1))  # γλ, just inside the contact
+            gap = _pasted_gap(
+                u[i] + links[i] * value - floor[i], links[i], push / (gamma * (bands[0, i] + bands[2, i]))
+            )
+            value = u[i] = floor[i] + max(gap, 0.0)
+            free += 1
+            if gap > 0:
+                break
     lifted = False
     for m in range(free, n):
         i = unsigned(first + stride * m)
