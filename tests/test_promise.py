@@ -75,6 +75,15 @@ def test_strong_drift_through_an_exercised_end(vol):
     assert result.plan.levels[-1] == 5
 
 
+def test_long_steps_with_strong_correlation():
+    model = ad.Heston(0.0, 0.04, 0.5, 0.04, 1.0, -0.9)
+    result = ad.price(ad.Vanilla("call", 100, 10), model, 100, 1e-3, work_limit=10)
+    assert (
+        abs(result.price - heston.european("call", 100, 100, 10, 0, 0, heston.Heston(0.04, 0.5, 0.04, 1.0, -0.9)))
+        <= result.error
+    )
+
+
 def test_zero_volatility_does_not_oscillate():
     spots = np.linspace(80, 120, 81)
     result = ad.price(ad.Vanilla("put", 100, 1), ad.BlackScholes(0.05, 0.0), spots, 1e-5)

@@ -6,6 +6,7 @@ domain gives the error of cutting it short.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ RUNG = (1.5, 1.8)  # the least and most that one level is finer than the last
 AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 WIDER = 1.5
+# An error SUSPECT times the tolerance is checked with inner tolerances STRICT times as large, which cost up to about
+# STRICT_COST times as much, and are kept if they divide the error by HELPS.
+SUSPECT, STRICT, STRICT_COST, HELPS = 10.0, 0.005, 20.0, 4.0
 MOST_WIDENINGS = 3
 FURTHEST_FORECAST = 10.0  # times the level
 COST_POWER = {1: 2.0, 2: 3.4}  # of the level, by the number of axes; finer meshes also take more sweeps
@@ -73,8 +77,10 @@ def check(
     assert edge is not None
     for level in NEXT_LEVELS:
         ladder.climb(level)
+    verdict = ladder.conclude(edge)
+    if len(problem.axes) > 1 and not spare and problem.carry is None and (verdict.errors[0] > SUSPECT * tol).any():
+        ladder, verdict = _with_stricter_sweeps(ladder, verdict, edge)
     while True:
-        verdict = ladder.conclude(edge)
         if np.count_nonzero(verdict.errors[0] <= AIM * tol) >= len(problem.probes.x) - spare:
             return Checked(verdict.quotes, verdict.errors, ladder, passes.history)
         try:
@@ -84,6 +90,24 @@ def check(
             return Checked(
                 verdict.quotes, verdict.errors, ladder, passes.history, shortfall, _reachable(ladder, verdict)
             )
+        verdict = ladder.conclude(edge)
+
+
+def _with_stricter_sweeps(ladder: Ladder, verdict: Verdict, edge: Array) -> tuple[Ladder, Verdict]:
+    """The same levels solved far more exactly, if that helps.
+
+    With long steps and strong correlation, sweeps crawl, so they stop well short. Refining would not cure that.
+    """
+    if ladder.work.spent + STRICT_COST * ladder.last_cost > ladder.work.limit / 2:
+        return ladder, verdict
+    try:
+        strict = replayed(
+            ladder.problem, replace(ladder.final_plan(), error=STRICT * ladder.plan.error), ladder.method, ladder.work
+        )
+    except (OutOfWork, Stalled):
+        return ladder, verdict
+    second = strict.conclude(edge)
+    return (strict, second) if HELPS * second.errors[0].max() < verdict.errors[0].max() else (ladder, verdict)
 
 
 def _next_level(ladder: Ladder, verdict: Verdict, tol: Array | float) -> int:
