@@ -61,7 +61,7 @@ def run(report: Report) -> None:
         axes.loglog(table["N"], table[column], "o-" if "ours" in column else ".:", label=column)
     axes.set(xlabel="N", ylabel="error")
     axes.legend()
-    report.figure("convergence", "Ours levels off at the last digit of the paper's reference.", figure)
+    report.figure("convergence", "Both are second order. The graded mesh gives the smaller constant.", figure)
 
     prices = []
     for (vol, strike), (paper, low, high) in report.each(PAPER_PRICES.items(), "prices"):

@@ -47,7 +47,13 @@ def truth(family: str, case: Case) -> float:
     contract, model, spot = case
     if family == "Black-Scholes":
         return integral_equation.american("put", spot, STRIKE, contract.expiry, model.rate, 0.0, model.vol)[0]
-    return ours(FAMILIES[family][0][-1] / 10, case)
+    tightest = FAMILIES[family][0][-1] * STRIKE
+    try:
+        return float(ad.price(*case, tightest / 10, work_limit=8).price)
+    except ad.ToleranceNotMet as miss:
+        if miss.result.error > tightest:
+            raise
+        return float(miss.result.price)
 
 
 def ours(tolerance: float, case: Case) -> float:
@@ -88,8 +94,8 @@ def single_options(report: Report) -> None:
             )
     caption = (
         "The worst error, relative to the strike, and the mean time over random puts. The truth is the integral "
-        "equation "
-        "under plain Black-Scholes, and otherwise our own price ten times tighter than the tightest shown."
+        "equation under plain Black-Scholes. Otherwise it is our own price, ten times tighter than the tightest shown "
+        "or as near that as a work limit of 8 allows, so our tightest rows are the least certain."
     )
     table, (figure, row) = report.table("single", caption, rows, ".3g", error=".1e"), panels(3, 3.8, sharey=True)
     for axes, (family, group) in zip(row, table.groupby("family", sort=False), strict=True):

@@ -42,6 +42,10 @@ def test_a_chain_agrees_with_single_prices_in_fewer_solves(model, solves):
             )
 
 
+def test_an_empty_chain_has_no_prices():
+    assert ad.price_many([], FLAT, 100).price.shape == (0,)
+
+
 def test_a_miss_raises_with_every_result():
     with pytest.raises(ad.ToleranceNotMet, match=r"1 of 2 .*contracts\[1\]") as raised:
         ad.price_many(CHAIN[-2:], FLAT, 100, [1e-3, 1e-15])

@@ -108,6 +108,16 @@ def test_a_plan_reprices_smoothly(put, model, spot):
         ad.price(put, model, 1e4 * spot, plan=first.plan)
 
 
+@pytest.mark.parametrize("lower, upper", [(45, 5e4), (1e-3, None), (40, 60)])
+def test_a_plan_fits_the_barrier_it_was_made_for(lower, upper):
+    contract = ad.Barrier(ad.Vanilla("call", 50, 1), lower, upper)
+    first = ad.price(contract, SEYDEL_MODEL, 50, greeks=["vega"])
+    assert ad.price(contract, SEYDEL_MODEL, 50, plan=first.plan).price == first.price
+    walls = conventions.Barrier(lower, upper or np.inf)
+    up, down = (closed_form.barrier_option("call", 50, 50, 1, 0.1, 0, vol, walls) for vol in (0.4001, 0.3999))
+    assert first.vega == pytest.approx((up - down) / 2e-4, abs=first.greek_errors["vega"] + 1e-5)
+
+
 def test_the_exact_far_field_needs_a_shorter_domain():
     linear, exact = (ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-4, far_field=rule) for rule in ("linear", "exact"))
     assert abs(exact.price - SEYDEL_VALUE) <= exact.error + 5e-7

@@ -169,7 +169,7 @@ def assemble(
     """A Result from rows of price, ALWAYS and `extra`, shaped like `spot`."""
 
     def shaped(rows: Array) -> list[Any]:
-        return list(rows.reshape(-1, *spot.shape)) if spot.ndim else rows[:, 0].tolist()
+        return list(rows.reshape(len(rows), *spot.shape)) if spot.ndim else rows[:, 0].tolist()
 
     (price, *greeks), (error, *greek_errors), names = shaped(values), shaped(errors), ALWAYS + extra
     named = dict.fromkeys(ON_REQUEST) | dict(zip(names, greeks, strict=True))

@@ -11,6 +11,7 @@ from adaptive.problems.events import Drop
 from adaptive.problems.frame import Frame
 
 WALL_REACH = 1.6  # a wall within this many reaches becomes the end of the axis; a farther one is never hit
+KEPT_REACH = 1.2
 PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
 INFLOW_CLEARANCE = 3.0  # times the drift, since upwinding on coarse cells smears what flows in
 FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
@@ -24,42 +25,35 @@ class Layout(NamedTuple):
     settings: Settings
     spots: Journey
 
-    def layers(self, final_drop: Drop) -> tuple[Layer, ...]:
-        """A layer for each claim, without any wall that is out of reach."""
-        far = UNBOUNDED
-        # Only for lognormal paths is the chance of going farther known to be nil.
-        known = self.dynamics.lognormal and not self.settings.everywhere and self.settings.moving is not False
-        if known and any([claim.walls != UNBOUNDED for claim in self.claims]):
-            far = reach(
-                self.spots,
-                [*self.frame.legs(False), (1.0, final_drop)],
-                self.dynamics.tails,
-                WALL_REACH * self.settings.reach,
-            )
-        layers = []
-        for claim in self.claims:
-            low, high = claim.walls
-            layers.append(
-                Layer(
-                    self._may_stop_early(claim),
-                    low if low >= far[0] else -math.inf,
-                    high if high <= far[1] else math.inf,
-                )
-            )
-        return tuple(layers)
+    def frame_and_layers(self, final_drop: Drop) -> tuple[bool, tuple[Layer, ...]]:
+        """Whether the frame moves, and a layer for each claim. Walls stop it moving, unless all are out of reach."""
+        walled = tuple([Layer(self._may_stop_early(claim), *claim.walls) for claim in self.claims])
+        layers = walled
+        if self.settings.moving is not False and any([layer[1:] != UNBOUNDED for layer in walled]):
+            if not self._walls_out_of_reach(final_drop):
+                return False, walled
+            layers = tuple([Layer(layer.constrained) for layer in walled])
+        moving = self._should_move(layers[0].constrained) if self.settings.moving is None else self.settings.moving
+        return moving, layers if moving else walled
 
-    def should_move(self, layers: tuple[Layer, ...]) -> bool:
-        """Walls, and kinks in the obstacle, must stay on nodes.
+    def _walls_out_of_reach(self, final_drop: Drop) -> bool:
+        """Only for lognormal paths is the chance of going farther known to be nil."""
+        if not self.dynamics.lognormal or self.settings.everywhere:
+            return False
+        # A plan that moves is kept a little longer than it would be chosen, so that a bump does not change frames.
+        deviations = self.settings.reach * (KEPT_REACH if self.settings.moving else WALL_REACH)
+        low, high = reach(self.spots, [*self.frame.legs(False), (1.0, final_drop)], self.dynamics.tails, deviations)
+        return all(claim.walls[0] < low and high < claim.walls[1] for claim in self.claims)
 
-        So must a kink that drift holds against the obstacle.
-        """
+    def _should_move(self, constrained: bool) -> bool:
+        """Kinks in the obstacle must stay on nodes. So must a kink that drift holds against the obstacle."""
         gain, drift = self.claims[0].gain, self.frame.total_drift
-        if self.settings.transparent or any([layer[1:] != UNBOUNDED for layer in layers]):
+        if self.settings.transparent:
             return False
         if self.dynamics.spread == 0 and not (gain and gain.breaks):
             return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
         drift_dominates = abs(drift) > PECLET * self.dynamics.spread
-        if gain is not None and layers[0].constrained:
+        if gain is not None and constrained:
             if gain.breaks or (drift_dominates and gain.lines[0][0] * drift < 0):
                 return False
             return drift_dominates or not self.settings.everywhere

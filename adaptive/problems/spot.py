@@ -63,8 +63,7 @@ class SpotProblem(Problem):
         self._variances = [self.dynamics.variance(time) for time in self.frame.middles]
 
         layout = Layout(self.claims, self.frame, self.dynamics, settings, Journey.around(self.spots))
-        self.layers = layout.layers(self.drops.get(expiry, NO_DROP))
-        self.moving = layout.should_move(self.layers) if settings.moving is None else settings.moving
+        self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
         self._shut_inflow = layout.shuts_inflow(self.layers, self.moving)
         self._scales = self.frame.scales(self.moving)
