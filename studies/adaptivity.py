@@ -119,6 +119,8 @@ def run(report: Report) -> None:
         by_nodes.loglog(group["nodes"], group["error"], style)
         by_time.loglog(group["ms"], group["error"], style, label=name)
     by_nodes.set(xlabel="nodes (or a tree's steps)", ylabel="error / strike")
+    by_nodes.set_xticks((50, 100, 200, 400), ("50", "100", "200", "400"))
+    by_nodes.set_xticks((), minor=True)
     by_time.set(xlabel="milliseconds")
     figure.legend(fontsize="small", loc="outside right center")
     report.figure("errors", "Error against nodes and against time.", figure)

@@ -82,6 +82,7 @@ def single_options(report: Report) -> None:
         for scheme in ("fastScheme", "accurateScheme", "highPrecisionScheme") * (family == "Black-Scholes"):
             pricers.append(("QuantLib QdFp", scheme, partial(theirs, partial(fixed_point, scheme=scheme))))
         for name, setting, pricer in pricers:
+            pricer(cases[0])  # loads what it needs
             values, seconds = np.array([timed(partial(pricer, case), 0.03) for case in cases]).T
             rows.append(
                 {

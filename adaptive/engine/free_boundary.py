@@ -90,9 +90,7 @@ def trace(
 
 
 def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact]]:
-    """The contact, from a plan made for it: a first replay finds where its edges go, and a second has its nodes
-    there.
-    """
+    """The contact, from two replays: the first finds where its edges go, and the second has its nodes there."""
     (tolerance, level), method = RESOLUTION[len(problem.axes)], Method()
 
     def replay(level: int) -> tuple[Mesh, list[Contact]]:

@@ -98,10 +98,7 @@ def cells_up_to(knots: Array, sizes: Array, places: Array) -> Array:
 
 @kernel
 def _place(knots: Array, sizes: Array, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
-    """Invert `cells_up_to` at evenly spaced values between each pair of positions.
-
-    The last node is left to the caller.
-    """
+    """Invert `cells_up_to` evenly between each pair of positions. The last node is left to the caller."""
     total = 1
     for count in counts:
         total += level * count

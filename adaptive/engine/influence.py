@@ -14,9 +14,7 @@ NARROWEST = 0.3  # of the spread at the first event; keeps the mesh smooth at th
 
 @kernel
 def _shares(z: Array, near: tuple[float, float], spread: float) -> Array:
-    """Each node's share, as one row, of a density that is flat on `near` and falls off like sech, whose tails are
-    generous.
-    """
+    """Each node's share, as one row, of a density flat on `near` that falls off like sech, a generous tail."""
     (low, high), shares, total = near, np.empty((1, len(z))), 0.0
     for i in range(len(z)):
         cell = (z[min(i + 1, len(z) - 1)] - z[max(i - 1, 0)]) / 2

@@ -45,10 +45,7 @@ def redo(
     eps: float,
     cap: int,
 ) -> tuple[int, float]:
-    """Redo the step just taken between `ages` on `columns`, in place.
-
-    Returns the sub-steps and their estimated error.
-    """
+    """Redo the step between `ages` on `columns`, in place. Returns the sub-steps and their estimated error."""
     local, step = operator.columns(columns.start, columns.stop), ages[1] - ages[0]
     obstacle = obstacle._replace(shape=obstacle.shape[:, columns].copy())
     start, end = state[PREVIOUS, :, columns].copy(), state[VALUE, :, columns]

@@ -12,7 +12,7 @@ from adaptive.engine.meshing import even_error, least_error
 from adaptive.engine.method import Method, Work
 from adaptive.engine.pilot import Pilot
 from adaptive.engine.plan import Plan, Schedule
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Mesh, Problem, Stretch
 from estimators import Array
 
 LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
@@ -41,9 +41,9 @@ class Budget(NamedTuple):
 
 
 BUDGETS = {1: Budget((12.0,), 23.0, 300), 2: Budget((15.0, 18.0), 20.0, 500)}  # by the number of axes
-TYPICAL_SPREAD = 0.35
+TYPICAL_SPREAD = 0.35  # of the options that the budgets were fitted on
 EVENT_SHARE = 0.5  # of the budget, when events leave kinks that two looks of the pilot underrate
-TIGHTEST, LOOSEST = 1e-10, 1e-2
+TIGHTEST, LOOSEST = 1e-10, 1e-2  # the range of ε that the first levels are sized for
 
 
 class Passes(NamedTuple):
@@ -54,9 +54,7 @@ class Passes(NamedTuple):
 
 
 def even_weights(mesh: Mesh) -> Array:
-    """Weights for errors that matter everywhere alike, except that a call's large values need only relative
-    accuracy.
-    """
+    """Weights for errors that matter everywhere alike, but relatively where a call is large."""
     lines = len(mesh[1]) if len(mesh) > 1 else 1
     return np.tile(1 / np.maximum(mesh[0], 1.0), (lines, 1)) / (lines * len(mesh[0]))
 
@@ -76,13 +74,8 @@ def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> 
 def to_price_error(problem: Problem, tolerance: float, method: Method, work: Work) -> Passes:
     """The same passes with errors weighted by their influence at the probes, for a `tolerance` on u there."""
     budget, span = BUDGETS[len(problem.axes)], problem.dates[0]
-    allowed = min(max(tolerance, TIGHTEST), LOOSEST) ** 0.85
     pilot = Pilot(problem, method, work)
-    allowed /= pilot.influence.dilution
-    if len(problem.axes) == 1:
-        # What extrapolation leaves shrinks with the error relative to the solution, so a wide one can afford more.
-        allowed *= min(max(problem.axes[0].spread / TYPICAL_SPREAD, 1.0) ** 0.75, 3.0)
-        allowed *= EVENT_SHARE if len(problem.stretches) > 1 + len(problem.quiet_dates) else 1.0
+    allowed = _unit_of_budget(problem, tolerance) / pilot.influence.dilution
     gradings, loosened = least_error(pilot, [share * allowed for share in budget.space], budget.most)
     allowed *= loosened
     mesh = tuple([grading.nodes(TRIAL_LEVEL) for grading in gradings])
@@ -102,14 +95,25 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     ages, history = adapt(march, trial, felt, TRIAL_STEPS if problem.carry is None else CARRIED_STEPS)
     # The method is second order, so the error that the trial steps left says how many would meet the budget.
     scale = math.sqrt(sum([step.size * min(step.estimate, trial) for step in history]) / span / eps)
-    schedules = []
-    for stretch, taken in zip(problem.stretches, ages, strict=True):
-        fewest = max(
-            round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)),
-            1 if problem.carry is None else FEWEST_CARRIED,
-        )
-        steps = round(min(scale * len(taken), MOST_STEPS))
-        steps = steps if problem.carry is None else min(steps, len(mesh[0]) // 3)
-        schedules.append(Schedule.through(stretch, taken, max(steps, fewest)))
+    schedules = [
+        Schedule.through(stretch, taken, _step_count(problem, stretch, scale * len(taken), mesh))
+        for stretch, taken in zip(problem.stretches, ages, strict=True)
+    ]
     plan = Plan(gradings, tuple(schedules), problem.settings, problem.shape, budget.space[0] * allowed)
     return Passes(plan, history, march, ages)
+
+
+def _unit_of_budget(problem: Problem, tolerance: float) -> float:
+    unit = min(max(tolerance, TIGHTEST), LOOSEST) ** 0.85
+    if len(problem.axes) > 1:
+        return unit
+    # What extrapolation leaves shrinks with the error relative to the solution, so a wide one can afford more.
+    unit *= min(max(problem.axes[0].spread / TYPICAL_SPREAD, 1.0) ** 0.75, 3.0)
+    return unit * (EVENT_SHARE if len(problem.stretches) > 1 + len(problem.quiet_dates) else 1.0)
+
+
+def _step_count(problem: Problem, stretch: Stretch, wanted: float, mesh: Mesh) -> int:
+    steps = round(min(wanted, MOST_STEPS))
+    if problem.carry is not None:
+        return max(min(steps, len(mesh[0]) // 3), FEWEST_CARRIED)
+    return max(steps, round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)), 1)

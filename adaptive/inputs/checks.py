@@ -90,7 +90,5 @@ def store(instance: object, **checked: object) -> None:
 
 
 def snap(time: float, expiry: float) -> float:
-    """One float for all that differ from `time` only by rounding, so that dates from different lists can be
-    compared.
-    """
+    """One float for all that differ from `time` only by rounding, so that dates can be compared."""
     return expiry if time > 0 and abs(time - expiry) <= SAME_DATE else round(time, 12)

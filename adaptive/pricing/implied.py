@@ -145,9 +145,7 @@ def _screen(contract: Vanilla, market: BlackScholes, spot: float, quote: float, 
 
 
 def _search(search: Search) -> tuple[float, ...] | str:
-    """A secant iteration, kept in a bracket, on √(price - lowest), which is nearly linear even beside early
-    exercise.
-    """
+    """A bracketed secant iteration on √(price - lowest), which is nearly linear even beside exercise."""
     contract, market, spot, quote, tol, lowest, vol, vega = search
     low, high, target = 0.0, math.inf, math.sqrt(quote - lowest)
     slope, last = vega / (2 * target), None

@@ -52,7 +52,7 @@ class Result:
 
     @property
     def boundary(self) -> Boundary | None:
-        """The exercise region, found on first use by a solve of its own; None if the holder has no choice to make."""
+        """The exercise region, from solves of its own on first use; None if the holder has no choice."""
         return None if self.solution is None else self.solution.boundary
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:

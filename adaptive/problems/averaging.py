@@ -49,9 +49,7 @@ class Averaging:
         return (*STILL[:-1], end - start) if self.continuous else ABSENT
 
     def to_come(self, times: Array, drift: float) -> Array:
-        """The forward value of the part of the average fixed after each of `times`, as a share of the forward to
-        expiry.
-        """
+        """The forward value of what is still to be averaged after each time, over the forward to expiry."""
         if self.continuous:
             left = self.expiry - times
             return (-np.expm1(-drift * left) / drift if abs(drift) > 1e-200 else left) / self.total

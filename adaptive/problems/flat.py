@@ -33,9 +33,7 @@ def hinge(kink: float, rising: bool) -> Piecewise:
 
 
 def lognormal_reach(start: Journey, drift: float, spread: float, settings: Settings) -> tuple[Journey, Journey]:
-    """The hull of the paths' centres, and of the paths, for a quantity with this total drift and spread in its
-    logarithm.
-    """
+    """The hulls of the paths' centres and of the paths, given the total drift and spread in ln x."""
     legs = [(math.exp(drift), NO_DROP)]
     low, high = reach(start, legs, (spread, spread), settings.reach)
     if settings.everywhere:

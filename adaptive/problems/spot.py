@@ -48,9 +48,7 @@ class SpotProblem(Problem):
     def __init__(
         self, contract: Plain | Barrier, model: Model, spots: Array, settings: Settings, starts: Array | None = None
     ) -> None:
-        """With constant parameters, reading spots[i] at time starts[i] prices the contract of that much shorter
-        life.
-        """
+        """With constant parameters, reading spots[i] at time starts[i] prices a life that much shorter."""
         self._vanilla, expiry = isinstance(contract, Vanilla), contract.expiry
         self.spot_unit, self.unit = spot_unit(contract), money_unit(contract)
         self.spots = spots / self.spot_unit
@@ -123,9 +121,7 @@ class SpotProblem(Problem):
         return readings
 
     def edge_bound(self) -> Array | None:
-        """For a vanilla on lognormal paths: the chance of reaching an end, times the most time value it can have
-        there.
-        """
+        """For a lognormal vanilla: the chance of reaching an end, times the most time value it has there."""
         spread, frame, settings = self.dynamics.spread, self.frame, self.settings
         if not (self._vanilla and self.dynamics.lognormal) or settings.transparent:
             return None

@@ -397,8 +397,7 @@ def _alternate(
 ) -> None:
     """One sweep, which leaves a better u in `new`: solve in y with x explicit, then in x with y explicit.
 
-    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl where the free boundary cuts across
-    y.
+    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl along the free boundary.
     """
     (applied, partial, target, new, _), work, _ = space
     _, _, across, cross_x, cross_y = coupling
