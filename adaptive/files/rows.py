@@ -122,8 +122,7 @@ def _chain_in_workbook(data: bytes) -> Sheet:
 
 
 def _workbook_rows(sheet: Any) -> Iterator[Row]:
-    # A declared size is trusted only to refuse early, and only if the sheet does not merely have its every row
-    # formatted.
+    # A sheet that declares every possible row usually has them merely formatted.
     if _MAX_LINES < (sheet.max_row or 0) < _SHEET_ROWS:
         raise InvalidInput(TOO_MANY)
     sheet.reset_dimensions()  # some writers declare too few rows
