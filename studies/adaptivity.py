@@ -99,6 +99,7 @@ def run(report: Report) -> None:
         for size in (50, 100) if report.quick else (50, 100, 200, 400):
             rows.append(row(name, size, [timed(partial(method, put, size), 0.003) for put in puts]))
     for tol in (1e-4, 1e-5, 1e-6, 1e-7):
+        to_tolerance(puts[0], tol)
         runs = [timed(partial(to_tolerance, put, tol), 0.003) for put in puts]
         rows.append(
             row(
