@@ -1,5 +1,6 @@
 """The command line: `adaptive price` and `adaptive chain`."""
 
+import gc
 import sys
 import warnings
 from typing import Any
@@ -39,6 +40,8 @@ class _CompileNotice(event.Listener):
 
 def main() -> None:
     """Run a command. Every expected failure is one line on standard error and a non-zero exit."""
+    # Loading numba makes a great many objects, and scanning them for cycles is a good part of a short command.
+    gc.set_threshold(100_000)
     warnings.showwarning = lambda message, *_, **__: notices.print(f"note: {message}")
     try:
         with event.install_listener("numba:compile", _CompileNotice()):
@@ -54,6 +57,7 @@ def main() -> None:
         if not hasattr(error, "format_message"):
             raise
         status = _fail(error.format_message(), BAD_INPUT)
+    gc.freeze()
     sys.exit(_fail("interrupted", INTERRUPTED) if status == INTERRUPTED else status or 0)
 
 
