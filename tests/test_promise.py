@@ -39,7 +39,7 @@ def test_the_papers_heston_put(tol):
     assert result.error.max() <= tol
 
 
-@pytest.mark.parametrize("index, seed", [(602, 1), (464, 1), (264, 0), (329, 0), (720, 0), (308, 0)])
+@pytest.mark.parametrize("index, seed", [(602, 1), (464, 1), (264, 0), (329, 0), (720, 0), (308, 0), (2726, 7)])
 def test_cases_that_once_missed_or_were_refused(index, seed):
     row = compliance.examine(index, seed, 1.0)
     assert not row["refused"]

@@ -1,5 +1,6 @@
 """Replays of one plan at rising levels, and what they say about each probe."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from estimators.nested import CORRECTION_WEIGHT, ROUNDING, extrapolate
 # Of the discretisation error. Sweeps stop on their last move, which far overstates their error; what they leave falls
 # with the level, and is measured with the rest. GMRES leaves noise, which must be negligible instead.
 SWEEP_SHARE, KRYLOV_SHARE = 1.5, 0.004
+WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
 
 
 class Verdict(NamedTuple):
@@ -34,7 +36,10 @@ def longer(axis: Axis, nodes: Array) -> Array:
 
     def beyond(end: float, cell: float, farthest: float) -> Array:
         extra = [end + n * cell for n in (1, 2, 3)]
-        return axis.chart.to_x(np.array(extra + [farthest, farthest + cell] * ((farthest - extra[-1]) / cell > 0.5)))
+        while (farthest - extra[-2]) / cell > 0:  # gradually, since paths would leap across one huge cell
+            cell = math.copysign(min(2 * abs(cell), max(abs(cell), WIDEST_CELL)), cell)
+            extra.append(extra[-1] + cell)
+        return axis.chart.to_x(np.array(extra))
 
     below = (
         beyond(first, -max(second - first, least), min(places, default=first))[::-1] if axis.ends[0] is End.OPEN else ()

@@ -17,6 +17,7 @@ FEWEST_EVEN = 8  # cells on an axis, in `even_error`
 SHAPE_GROWTH = 14.0  # the same as GROWTH, times the number of cells, so that it holds at every level
 PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
+ALONE = 1.5  # times the fewest cells when there is one axis, where they are nearly free and the Greeks need them
 TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewest cells rise in proportion
 
 
@@ -81,7 +82,13 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
     for axis, (knots, sizes), count in zip(pilot.problem.axes, shapes, counts, strict=True):
         gradings.append(
             grade(
-                axis, knots, sizes / max(min(count / coarser, most), axis.fewest * max(len(knots) / TYPICAL_PILOT, 1))
+                axis,
+                knots,
+                sizes
+                / max(
+                    min(count / coarser, most),
+                    axis.fewest * max(len(knots) / TYPICAL_PILOT, ALONE if len(counts) == 1 else 1),
+                ),
             )
         )
     return tuple(gradings), coarser**2

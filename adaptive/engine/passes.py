@@ -24,7 +24,8 @@ TRIAL_STEPS = Limits(first=0.14, forced=5e-3)
 # Transport across the free boundary makes the estimate erratic, and the error slow to reach its order. So the steps
 # in a stretch are then kept between a fixed least and about the number of cells.
 CARRIED_STEPS, FEWEST_CARRIED = Limits(first=0.05, longest=0.125, forced=0.05), 8
-FEWEST_STEPS = 4  # at level 1, from an event to the reading
+# At level 1, from an event to the reading, by the number of axes. On one they are nearly free, and the Greeks need them.
+FEWEST_STEPS = {1: 8, 2: 4}
 MOST_STEPS = 1000  # at level 1, in one stretch
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
 
@@ -116,4 +117,4 @@ def _step_count(problem: Problem, stretch: Stretch, wanted: float, mesh: Mesh) -
     steps = round(min(wanted, MOST_STEPS))
     if problem.carry is not None:
         return max(min(steps, len(mesh[0]) // 3), FEWEST_CARRIED)
-    return max(steps, round(FEWEST_STEPS * math.sqrt(stretch.length / stretch.horizon)), 1)
+    return max(steps, round(FEWEST_STEPS[len(mesh)] * math.sqrt(stretch.length / stretch.horizon)), 1)
