@@ -24,7 +24,7 @@ TRIAL_STEPS = Limits(first=0.14, forced=5e-3)
 # Transport across the free boundary makes the estimate erratic, and the error slow to reach its order. So the steps
 # in a stretch are then kept between a fixed least and about the number of cells.
 CARRIED_STEPS, FEWEST_CARRIED = Limits(first=0.05, longest=0.125, forced=0.05), 8
-# At level 1, from an event to the reading, by the number of axes. On one they are nearly free, and the Greeks need them.
+# At level 1, from an event to the reading, by the number of axes. On one they are cheap, and the Greeks need them.
 FEWEST_STEPS = {1: 8, 2: 4}
 MOST_STEPS = 1000  # at level 1, in one stretch
 SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
