@@ -109,7 +109,7 @@ class Pilot:
 
     @property
     def activity(self) -> float:
-        """The size of u_τ at the end, weighted by influence: the scale of errors in time."""
+        """The size of u_τ at the last look, weighted by influence: the scale of errors in time."""
         return float(np.vdot(np.abs(self._march.states[-1][SLOPE]), self._weights))
 
     @property

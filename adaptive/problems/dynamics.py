@@ -93,7 +93,6 @@ class Stochastic(Dynamics):
         self._mean = max(model.theta + (model.v0 - model.theta) * memory / expiry, 0.0)
         self._final = max(model.theta + (model.v0 - model.theta) * (1 - model.kappa * memory), 0.0)
         self._noise = model.xi * math.sqrt(memory) / 2  # the standard deviation of √v at expiry
-        self._renewals = expiry / memory
         self.spread = math.sqrt(self._mean * expiry)
         # Paths that go far do so with a raised variance, more so on the side that the correlation favours.
         self.tails = tuple(

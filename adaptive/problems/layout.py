@@ -45,6 +45,10 @@ class Layout(NamedTuple):
         low, high = reach(self.spots, [*self.frame.legs(False), (1.0, final_drop)], self.dynamics.tails, deviations)
         return all(claim.walls[0] < low and high < claim.walls[1] for claim in self.claims)
 
+    @property
+    def _drift_dominates(self) -> bool:
+        return abs(self.frame.total_drift) > PECLET * self.dynamics.spread
+
     def _should_move(self, constrained: bool) -> bool:
         """Kinks in the obstacle must stay on nodes. So must a kink that drift holds against the obstacle."""
         gain, drift = self.claims[0].gain, self.frame.total_drift
@@ -52,21 +56,19 @@ class Layout(NamedTuple):
             return False
         if self.dynamics.spread == 0 and not (gain and gain.breaks):
             return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
-        drift_dominates = abs(drift) > PECLET * self.dynamics.spread
         if gain is not None and constrained:
-            if gain.breaks or (drift_dominates and gain.lines[0][0] * drift < 0):
+            if gain.breaks or (self._drift_dominates and gain.lines[0][0] * drift < 0):
                 return False
-            return drift_dominates or not self.settings.everywhere
-        return drift_dominates or not self.claims[-1].monitoring
+            return self._drift_dominates or not self.settings.everywhere
+        return self._drift_dominates or not self.claims[-1].monitoring
 
     def shuts_inflow(self, layers: tuple[Layer, ...], moving: bool) -> bool:
         """Whether to drop the drift at an end where it flows in, and move the ends out of its reach instead.
 
         The linear rule differences downwind there. Under strong drift that breaks the complementarity solve.
         """
-        dominated = abs(self.frame.total_drift) > PECLET * self.dynamics.spread
         return (
-            dominated
+            self._drift_dominates
             and layers[0].constrained
             and not (moving or self.settings.everywhere or self.settings.transparent)
         )
