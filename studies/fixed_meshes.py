@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from adaptive.engine.local_error import even_weights
 from adaptive.engine.march import March
 from adaptive.engine.method import Method, Work
-from adaptive.engine.passes import even_weights
 from adaptive.engine.problem import Mesh, Problem
 from estimators import Array
 

@@ -6,9 +6,8 @@ import numpy as np
 
 import adaptive as ad
 from adaptive.engine.control import Limits, adapt, largest
-from adaptive.engine.meshing import even_error
+from adaptive.engine.local_error import LONGEST_STEP, even_error
 from adaptive.engine.method import Work
-from adaptive.engine.passes import LONGEST_STEP
 from adaptive.engine.pilot import Pilot
 from adaptive.engine.problem import Settings
 from adaptive.pricing.options import WORK_LIMIT, choose_method

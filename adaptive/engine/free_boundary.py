@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.control import INNER
+from adaptive.engine.local_error import even_weights
 from adaptive.engine.march import March
 from adaptive.engine.method import Method, Work
-from adaptive.engine.passes import even_weights, to_price_error
+from adaptive.engine.passes import to_price_error
 from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, VALUE
 from estimators import Array, Mask

@@ -4,17 +4,13 @@ import math
 
 import numpy as np
 
-from adaptive.engine.grading import Grading, grade, limit_growth, shaped, smoothed
-from adaptive.engine.pilot import AXES, Pilot
+from adaptive.engine.grading import Grading, grade, shaped
+from adaptive.engine.pilot import Pilot
 from adaptive.solvers.base import Stalled
 from estimators import Array
 from estimators.jit import kernel
-from estimators.space import restrict
 
-GROWTH = 0.2  # the most that neighbouring cells differ by, in `even_error`
-FEWEST_EVEN = 8  # cells on an axis, in `even_error`
-# The rest are for `least_error`.
-SHAPE_GROWTH = 14.0  # the same as GROWTH, times the number of cells, so that it holds at every level
+SHAPE_GROWTH = 14.0  # the most that neighbouring cells differ by, times their number, so that it holds at every level
 PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
 ALONE = 1.5  # times the fewest cells when there is one axis, where they are nearly free and the Greeks need them
@@ -22,7 +18,7 @@ TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewe
 
 
 @kernel
-def _coarse_view(z: Array) -> tuple[Array, Array]:
+def coarse_view(z: Array) -> tuple[Array, Array]:
     """Every other node of the pilot, and its cell size there."""
     knots, cells = np.empty((len(z) + 1) // 2), np.empty((len(z) + 1) // 2)
     for i in range(len(knots)):
@@ -41,23 +37,6 @@ def _add_felt(felt: Array, errors: Array, weights: Array, duration: float, along
             )
 
 
-def even_error(pilot: Pilot, eps: float) -> tuple[Grading, ...]:
-    """Persson and von Sydow's mesh, whose truncation error on each axis is about eps everywhere."""
-    worst = [np.zeros((len(z) + 1) // 2) for z in pilot.influence.z]
-    for look in pilot.looks(repair=True):
-        scale = np.maximum(1.0, np.abs(pilot.values))
-        for i, errors in enumerate(look.errors):
-            worst[i] = np.maximum(worst[i], (errors / restrict(scale, AXES[i])).max(axis=i))
-    gradings = []
-    for axis, z, errors in zip(pilot.problem.axes, pilot.influence.z, worst, strict=True):
-        knots, cells = _coarse_view(z)
-        sizes = cells * np.sqrt(eps / (0.01 * eps + smoothed(errors)))
-        sizes = np.minimum(sizes, (axis.high - axis.low) / FEWEST_EVEN)
-        limit_growth(knots, sizes, GROWTH)
-        gradings.append(grade(axis, knots, sizes))
-    return tuple(gradings)
-
-
 def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[Grading, ...], float]:
     """The smallest mesh whose error at the probes is about `targets`, one for each axis.
 
@@ -71,7 +50,7 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
             _add_felt(felt[i], errors, weights, look.duration, i == 0)
     shapes, counts = [], []
     for z, errors, target in zip(pilot.influence.z, felt, targets, strict=True):
-        knots, cells = _coarse_view(z)
+        knots, cells = coarse_view(z)
         sizes, error = shaped(knots, cells, errors, PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
         if not math.isfinite(error):
             raise Stalled("the pilot solve is not finite")

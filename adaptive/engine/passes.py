@@ -5,17 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.control import Limits, Step, adapt, largest
+from adaptive.engine.control import Limits, Step, adapt
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
-from adaptive.engine.meshing import even_error, least_error
+from adaptive.engine.meshing import least_error
 from adaptive.engine.method import Method, Work
 from adaptive.engine.pilot import Pilot
 from adaptive.engine.plan import Plan, Schedule
 from adaptive.engine.problem import Mesh, Problem, Stretch
 from estimators import Array
 
-LONGEST_STEP = 0.1  # of a stretch, in `to_local_error`
 TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
 # Those steps only have to reveal their shape and the error that they leave, so they are few: the error allowed in
 # each is this share of u_τ.
@@ -52,24 +51,6 @@ class Passes(NamedTuple):
     history: list[Step]
     march: March
     ages: list[Array]
-
-
-def even_weights(mesh: Mesh) -> Array:
-    """Weights for errors that matter everywhere alike, but relatively where a call is large."""
-    lines = len(mesh[1]) if len(mesh) > 1 else 1
-    return np.tile(1 / np.maximum(mesh[0], 1.0), (lines, 1)) / (lines * len(mesh[0]))
-
-
-def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> Passes:
-    """Persson and von Sydow's method: keep the truncation error below eps at every node and time."""
-    gradings = even_error(Pilot(problem, method, work), eps)
-    mesh = tuple(grading.nodes(1) for grading in gradings)
-    march = March(problem, mesh, method, work, even_weights(mesh), eps)
-    ages, history = adapt(march, eps, largest, Limits(eps, LONGEST_STEP))
-    schedules = [
-        Schedule.through(stretch, taken, len(taken)) for stretch, taken in zip(problem.stretches, ages, strict=True)
-    ]
-    return Passes(Plan(gradings, tuple(schedules), problem.settings, problem.shape, eps), history, march, ages)
 
 
 def to_price_error(problem: Problem, tolerance: float, method: Method, work: Work) -> Passes:

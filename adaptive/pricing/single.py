@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.engine.local_error import to_local_error
 from adaptive.engine.method import Method, OutOfWork, Work
 from adaptive.engine.nested import Checked, check, check_again
-from adaptive.engine.passes import to_local_error
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput, ToleranceNotMet
