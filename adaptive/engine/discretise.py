@@ -21,13 +21,13 @@ def discretise(problem: Problem, mesh: Mesh, stretch: int, times: Times) -> list
     reflect = (low in MIRRORED, high in MIRRORED)
     diffusion, drift, discount, second = problem.coefficients(mesh, stretch, times)
     if second is None:
-        whole = Operator(stencil(x, diffusion, drift, discount, reflect), 0, len(x))
+        whole = Operator(stencil(x, diffusion, drift, discount, reflect, False), 0, len(x))
     else:
         # Upwinding line by line would be first order wherever s(y) nears 0, though u is smooth there.
-        along = stencil(x, second.typical_scale * diffusion, drift, discount, reflect)
+        along = stencil(x, second.typical_scale * diffusion, drift, discount, reflect, True)
         coupling = Coupling(
             excess=second.scale - second.typical_scale,
-            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, LINEAR)[0],
+            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, LINEAR, True)[0],
             across=stencil_across(mesh[1], second.diffusion, second.drift),
             cross_x=centred(x, second.cross_x),
             cross_y=centred(mesh[1], second.cross_y),

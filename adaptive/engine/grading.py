@@ -2,6 +2,9 @@
 
 Cell sizes in a chart's coordinate z are proportional to the linear interpolant of `sizes` at `knots`, and constant
 beyond them. The map from z to the number of cells before it is then explicit, and so is its inverse.
+
+A knot of size 0 is a cusp. Toward it, the distance falls like a power of the number of cells left, so that nodes
+cluster there without limit, and a solution that is singular there still converges at second order.
 """
 
 import math
@@ -19,7 +22,10 @@ from estimators.jit import kernel
 
 CROWDED = 0.45  # a hint closer than this many cells to another pin is left between nodes
 SAME = 1e-9  # cells
+ON_KNOT = 2e-15  # in z
 SMOOTHING = 2  # passes
+# The powers at a cusp. In space, cubes gain nothing and slow the sweeps. In time, squares leave a term in k² log k.
+SPACE_CUSP, TIME_CUSP = 2.0, 4.0
 
 
 class Grading(NamedTuple):
@@ -37,7 +43,7 @@ class Grading(NamedTuple):
     sources: tuple[int, ...]  # each pin's index in the axis's marks + hints, or -1
 
     def nodes(self, level: int) -> Array:
-        nodes = self.chart.to_x(_place(self.knots, self.sizes, self.positions, self.counts, level))
+        nodes = self.chart.to_x(_place(self.knots, self.sizes, SPACE_CUSP, self.positions, self.counts, level))
         _pin(nodes, self.pins, self.counts, level)
         return nodes
 
@@ -54,14 +60,17 @@ class Grading(NamedTuple):
         )
         if (pins == self.pins).all():
             return self
-        return self._replace(pins=pins, positions=cells_up_to(self.knots, self.sizes, self.chart.to_z(pins)))
+        # The knots go with the pins, so that a cusp stays on its wall.
+        places = self.chart.to_z(pins)
+        knots = np.interp(self.knots, self.chart.to_z(self.pins), places)
+        return self._replace(knots=knots, pins=pins, positions=cells_up_to(knots, self.sizes, SPACE_CUSP, places))
 
 
 def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
     """Cells of about `sizes` at level 1, adjusted to put nodes on the axis's marks and hints."""
     wanted, chart = axis.marks + axis.hints, axis.chart
     places = np.array((axis.low, axis.high, *map(chart.to_z, wanted)))
-    start, end, *positions = cells_up_to(knots, sizes, places).tolist()
+    start, end, *positions = cells_up_to(knots, sizes, SPACE_CUSP, places).tolist()
     order, pins, sources = [start, end], [chart.to_x(axis.low), chart.to_x(axis.high)], [-1, -1]
     for source, position in enumerate(positions):
         after = min(max(bisect(order, position), 1), len(order) - 1)
@@ -78,43 +87,62 @@ def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
 
 
 @kernel
-def _cells_within(size: float, slope: float, distance: float) -> float:
-    growth = slope * distance / size
-    return distance / size * (math.log1p(growth) / growth if abs(growth) > 1e-12 else 1.0)
+def _cells_within(left: float, right: float, width: float, power: float, distance: float) -> float:
+    """The cells in the first `distance` of an interval with sizes `left` and `right` at its ends."""
+    if left == 0 or right == 0:
+        part = distance / width
+        return power * width / (left + right) * (part ** (1 / power) if left == 0 else 1 - (1 - part) ** (1 / power))
+    growth = (right - left) / width * distance / left
+    return distance / left * (math.log1p(growth) / growth if abs(growth) > 1e-12 else 1.0)
 
 
 @kernel
-def cells_up_to(knots: Array, sizes: Array, places: Array) -> Array:
+def _distance_within(left: float, right: float, width: float, power: float, cells: float) -> float:
+    """The inverse of `_cells_within`."""
+    if left == 0 or right == 0:
+        part = min(cells * (left + right) / (power * width), 1.0)
+        return width * (part**power if left == 0 else 1 - (1 - part) ** power)
+    slope = (right - left) / width
+    return left * (math.expm1(slope * cells) / slope if abs(slope * cells) > 1e-12 else cells)
+
+
+@kernel
+def cells_up_to(knots: Array, sizes: Array, power: float, places: Array) -> Array:
     """∫ dz / size from the first knot to each of `places`."""
-    found = np.empty(len(places))
+    found = np.zeros(len(places))
     for p, z in enumerate(places):
-        found[p] = min(z - knots[0], 0.0) / sizes[0] + max(z - knots[-1], 0.0) / sizes[-1]
+        if z < knots[0] and sizes[0] > 0:
+            found[p] = (z - knots[0]) / sizes[0]
+        if z > knots[-1] and sizes[-1] > 0:
+            found[p] = (z - knots[-1]) / sizes[-1]
         for i in range(len(knots) - 1):
             if z > knots[i]:
-                slope = (sizes[i + 1] - sizes[i]) / (knots[i + 1] - knots[i])
-                found[p] += _cells_within(sizes[i], slope, min(z, knots[i + 1]) - knots[i])
+                width = knots[i + 1] - knots[i]
+                # The root at a cusp would magnify rounding in z.
+                distance = width if z > knots[i + 1] - ON_KNOT else z - knots[i] if z > knots[i] + ON_KNOT else 0.0
+                found[p] += _cells_within(sizes[i], sizes[i + 1], width, power, distance)
     return found
 
 
 @kernel
-def _place(knots: Array, sizes: Array, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
+def _place(knots: Array, sizes: Array, power: float, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
     """Invert `cells_up_to` evenly between each pair of positions. The last node is left to the caller."""
     total = 1
     for count in counts:
         total += level * count
     nodes = np.zeros(total)
-    node, i, before, slope, within = 0, -1, 0.0, 0.0, 0.0
+    node, i, before, width, within = 0, -1, 0.0, 0.0, 0.0
     for p in range(len(counts)):
         for n in range(level * counts[p]):
             cells = positions[p] + (positions[p + 1] - positions[p]) * n / (level * counts[p])
             while i < 0 or (cells > before + within and i < len(knots) - 2):
                 i, before = i + 1, before + within
-                slope = (sizes[i + 1] - sizes[i]) / (knots[i + 1] - knots[i])
-                within = _cells_within(sizes[i], slope, knots[i + 1] - knots[i])
+                width = knots[i + 1] - knots[i]
+                within = _cells_within(sizes[i], sizes[i + 1], width, power, width)
             part = min(max(cells - before, 0.0), within)
-            grown = math.expm1(slope * part) / slope if abs(slope * part) > 1e-12 else part
             outside = cells - before - part
-            nodes[node] = knots[i] + sizes[i] * grown + outside * sizes[i if outside < 0 else i + 1]
+            inside = _distance_within(sizes[i], sizes[i + 1], width, power, part)
+            nodes[node] = knots[i] + inside + outside * sizes[i if outside < 0 else i + 1]
             node += 1
     return nodes
 
@@ -139,6 +167,17 @@ def limit_growth(knots: Array, sizes: Array, growth: float) -> None:
 
 
 @kernel
+def sharpen(knots: Array, sizes: Array, cusps: Array) -> None:
+    """Make the knot nearest to each of `cusps` one, in place, unless its neighbour is one already."""
+    for cusp in cusps:
+        nearest = 0
+        for i in range(len(knots)):
+            nearest = i if abs(knots[i] - cusp) < abs(knots[nearest] - cusp) else nearest
+        if sizes[max(nearest - 1, 0)] > 0 and sizes[min(nearest + 1, len(knots) - 1)] > 0:
+            knots[nearest], sizes[nearest] = cusp, 0.0
+
+
+@kernel
 def smoothed(values: Array) -> Array:
     """A few passes of the (1, 2, 1) filter, reflected at the ends."""
     result = values.copy()
@@ -152,7 +191,7 @@ def smoothed(values: Array) -> Array:
 
 @kernel
 def shaped(
-    knots: Array, cells: Array, errors: Array, kept: float, negligible: float, growth: float
+    knots: Array, cells: Array, errors: Array, cusps: Array, kept: float, negligible: float, growth: float
 ) -> tuple[Array, float]:
     """Sizes that add up to one cell and minimise the sum of second-order `errors` made with `cells`; and that sum.
 
@@ -166,7 +205,8 @@ def shaped(
     for i in range(len(knots)):
         sizes[i] = 2 * cells[i] * (1 + kept) / (density[i] / total + kept / len(knots))
     limit_growth(knots, sizes, growth)
-    count, error = cells_up_to(knots, sizes, knots[-1:])[0], 0.0
+    sharpen(knots, sizes, cusps)
+    count, error = cells_up_to(knots, sizes, SPACE_CUSP, knots[-1:])[0], 0.0
     for i in range(len(knots)):
         sizes[i] *= count
         error += errors[i] * (sizes[i] / cells[i]) ** 2
@@ -189,8 +229,8 @@ def step_sizes(start: float, ages: Array) -> tuple[Array, Array]:
 def place_steps(knots: Array, sizes: Array, steps: int, length: float) -> Array:
     """The ages at the ends of `steps` steps graded by `step_sizes`, the last being `length`."""
     positions, counts = np.zeros(2), np.empty(1, np.intp)
-    positions[1], counts[0] = cells_up_to(knots, sizes, knots[-1:])[0], steps
-    roots, ages = _place(knots, sizes, positions, counts, len(counts)), np.empty(steps)
+    positions[1], counts[0] = cells_up_to(knots, sizes, TIME_CUSP, knots[-1:])[0], steps
+    roots, ages = _place(knots, sizes, TIME_CUSP, positions, counts, len(counts)), np.empty(steps)
     for n in range(1, steps):
         ages[n - 1] = length * (roots[n] ** 2 - knots[0] ** 2) / (knots[-1] ** 2 - knots[0] ** 2)
     ages[-1] = length

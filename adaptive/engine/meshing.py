@@ -49,9 +49,9 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
         for i, errors in enumerate(look.errors):
             _add_felt(felt[i], errors, weights, look.duration, i == 0)
     shapes, counts = [], []
-    for z, errors, target in zip(pilot.influence.z, felt, targets, strict=True):
+    for axis, z, errors, target in zip(pilot.problem.axes, pilot.influence.z, felt, targets, strict=True):
         knots, cells = coarse_view(z)
-        sizes, error = shaped(knots, cells, errors, PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
+        sizes, error = shaped(knots, cells, errors, np.array(axis.cusps), PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
         if not math.isfinite(error):
             raise Stalled("the pilot solve is not finite")
         shapes.append((knots, sizes))

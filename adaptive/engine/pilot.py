@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.discretise import discretise
-from adaptive.engine.grading import Grading, grade
+from adaptive.engine.grading import Grading, grade, sharpen
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.method import Method, Policy, Work
@@ -54,7 +54,10 @@ def first_guess(axis: Axis) -> Grading:
     width = min(max(axis.spread, (end - start) / 4), (axis.high - axis.low) / 3)
     foci = [(start, width), ((start + end) / 2, width), (end, width)]
     foci += [feature for feature in axis.features if axis.low <= feature[0] <= axis.high]
-    return grade(axis, *_cones(np.array(sorted(foci)), axis.low, axis.high))
+    knots, sizes = _cones(np.array(sorted(foci)), axis.low, axis.high)
+    if axis.cusps:
+        sharpen(knots, sizes, np.array(axis.cusps))
+    return grade(axis, knots, sizes)
 
 
 class Look(NamedTuple):

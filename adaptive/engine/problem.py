@@ -48,6 +48,7 @@ class Axis(NamedTuple):
     marks: tuple[float, ...] = ()  # must be nodes
     hints: tuple[float, ...] = ()  # should be nodes, unless that would crowd another
     fewest: int = 12  # cells at level 1, below which even a smooth solution cannot be extrapolated
+    cusps: tuple[float, ...] = ()  # where u is singular, so that nodes must cluster without limit
 
 
 class SecondFactor(NamedTuple):

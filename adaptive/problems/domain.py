@@ -80,6 +80,7 @@ def log_axis(
     hints: Sequence[float] = (),
     least_cash: float = 1.0,
     fewest: int = 12,
+    cusps: Sequence[float] = (),
 ) -> Axis:
     """An axis graded in ln x. `features` are (x, width in ln x)."""
     chart: Chart = Log()
@@ -100,4 +101,5 @@ def log_axis(
         tuple(marks),
         tuple(hints),
         fewest,
+        tuple([float(chart.to_z(x)) for x in cusps if whole.low <= x <= whole.high]),
     )

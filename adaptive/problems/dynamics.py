@@ -19,6 +19,7 @@ class Dynamics:
     tails: tuple[float, float]
     steady = True  # the diffusion is constant between dates
     lognormal = False
+    singular_walls = False  # u is not smooth where a wall meets an end of the second axis
     state = 0.0  # today's value on the second axis
 
     def variance(self, time: float) -> float:
@@ -94,6 +95,7 @@ class Stochastic(Dynamics):
         self._final = max(model.theta + (model.v0 - model.theta) * (1 - model.kappa * memory), 0.0)
         self._noise = model.xi * math.sqrt(memory) / 2  # the standard deviation of √v at expiry
         self.spread = math.sqrt(self._mean * expiry)
+        self.singular_walls = True
         # Paths that go far do so with a raised variance, more so on the side that the correlation favours.
         self.tails = tuple(
             self.spread + 0.6 * self._noise * math.sqrt(expiry) * (1 + side * model.rho) for side in (-1, 1)

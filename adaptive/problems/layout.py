@@ -128,9 +128,9 @@ class Layout(NamedTuple):
         marks = walls + list(gain.breaks) if gain is not None and constrained else walls
         least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
         hints = kinks if moving else kinks + gates
-        return log_axis(
-            centre(probed, legs, spread), Journey(low, high), (below, above), spread, features, marks, hints, least_cash
-        )
+        cusps = walls if self.dynamics.singular_walls else []
+        near, whole = centre(probed, legs, spread), Journey(low, high)
+        return log_axis(near, whole, (below, above), spread, features, marks, hints, least_cash, cusps=cusps)
 
     def _may_stop_early(self, claim: Claim) -> bool:
         """Whether exercise between dates can pay.

@@ -326,13 +326,16 @@ def _add_mixed(cross_x: Array, cross_y: Array, gamma: float, u: Array, result: A
 
 @kernel
 def _solve_across(
-    across: Array, gamma: float, applied: Array, target: Array, floor: Array, u: Array, change: Array, links: Array
+    across: Array, gamma: float, columns: tuple[int, int], floor: Array, u: Array, new: Array, change: Array, links: Array
 ) -> None:
-    """Find the `change` δ with (I - γA_y) δ = target - applied.
+    """Correct `new`, in which A_y acted on u, so that it acts on `new` instead: (I - γA_y) δ = new - u.
 
-    A node that its own row would push below the floor is held on it instead, as in a step of policy iteration.
+    Nodes on the floor or beyond a wall are held where they are. Otherwise sweeps would crawl along the free boundary.
     """
     lines, n = u.shape
+    least = floor.copy()
+    for i in range(n):
+        least[i] = floor[i] if columns[0] <= i < columns[1] else math.inf
     # The last two rows are kept apart, because a loop that reads and writes rows of one array does not vectorise.
     link, value, older_link, older_value = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for j in range(lines):
@@ -343,16 +346,16 @@ def _solve_across(
             gamma * across[3, j],
         )
         for i in range(n):
-            residual, gap = target[j, i] - applied[j, i], u[j, i] - floor[i]
-            held, behind = residual + middle * gap < 0, lower + far * older_link[i]
+            moved, held, behind = new[j, i] - u[j, i], new[j, i] <= least[i], lower + far * older_link[i]
             pivot = 1 / (middle - behind * link[i])
-            free_value = (residual + far * older_value[i] + behind * value[i]) * pivot
+            free_value = (moved + far * older_value[i] + behind * value[i]) * pivot
             older_link[i], older_value[i] = link[i], value[i]
-            change[j, i] = value[i] = -gap if held else free_value
+            change[j, i] = value[i] = moved if held else free_value
             links[j, i] = link[i] = 0.0 if held else upper * pivot
-    for j in range(lines - 2, -1, -1):
+    for j in range(lines - 1, -1, -1):
         for i in range(n):
-            change[j, i] += links[j, i] * change[j + 1, i]
+            value[i] = change[j, i] + links[j, i] * value[i]
+            new[j, i] = new[j, i] if new[j, i] <= least[i] else max(u[j, i] + value[i], floor[i])
 
 
 @sum_kernel
@@ -395,26 +398,21 @@ def _alternate(
     u: Array,
     space: Space,
 ) -> None:
-    """One sweep, which leaves a better u in `new`: solve in y with x explicit, then in x with y explicit.
+    """One sweep, which leaves a better u in `new`: solve in x with y explicit, then correct in y.
 
-    The constraint is exact in x. If the solve in y ignored it, sweeps would crawl along the free boundary.
+    In the other order, the solve in y would carry stiff residuals onto lines with too little diffusion to damp them.
     """
-    (applied, partial, target, new, _), work, _ = space
+    (change, links, target, new, _), work, _ = space
     _, _, across, cross_x, cross_y = coupling
-    _add_across(across, gamma, rhs, u, partial)
-    _add_mixed(cross_x, cross_y, gamma, u, partial)
-    _apply_along(bands, coupling, gamma, u, applied)
-    _solve_across(across, gamma, applied, partial, floor, u, new, target)
-    _add_across(across, gamma, partial, new, target)
+    _add_across(across, gamma, rhs, u, target)
+    _add_mixed(cross_x, cross_y, gamma, u, target)
     for j in range(u.shape[0]):
-        # The two differ by γλ. Where a node was wrongly held that is negative, and would throw the next solve off.
-        for i in range(u.shape[1]):
-            target[j, i] = min(target[j, i], applied[j, i] + new[j, i])
         for i in range(columns[0]):
             target[j, i] = rhs[j, i]
         for i in range(columns[1], u.shape[1]):
             target[j, i] = rhs[j, i]
     _solve_along(bands, coupling, gamma, target, floor, new, work)
+    _solve_across(across, gamma, columns, floor, u, new, change, links)
 
 
 @kernel

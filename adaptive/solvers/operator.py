@@ -11,11 +11,16 @@ UPWIND_SHARE = 0.5  # Fromm's blend, in which a sawtooth shrinks fourfold from n
 
 
 @kernel
-def stencil(nodes: Array, diffusion: Array, drift: Array, discount: float, reflect: tuple[bool, bool]) -> Array:
+def stencil(
+    nodes: Array, diffusion: Array, drift: Array, discount: float, reflect: tuple[bool, bool], skew: bool
+) -> Array:
     """Bands of diffusion u'' + drift u' - discount u in x, of shape (rows of diffusion, 3, nodes).
 
     Where drift dominates, diffusion is raised just enough to keep the off-diagonals non-negative, so that nothing
     oscillates. At an end either u' = 0 (`reflect`), or u'' = 0 with a one-sided u'.
+
+    With `skew`, u' is the slope between the two neighbours. The three-point formula is a little more accurate, but
+    grows by itself on a graded mesh, which makes sweeps diverge on lines that have no diffusion.
     """
     n = len(nodes)
     bands = np.zeros((len(diffusion), 3, n))
@@ -23,9 +28,10 @@ def stencil(nodes: Array, diffusion: Array, drift: Array, discount: float, refle
         a, lower, middle, upper = diffusion[row], bands[row, 0], bands[row, 1], bands[row, 2]
         for i in range(1, n - 1):
             below, above = nodes[i] - nodes[i - 1], nodes[i + 1] - nodes[i]
-            twice = max(2 * a[i], drift[i] * above, -drift[i] * below)
-            lower[i] = (twice - drift[i] * above) / (below * (below + above))
-            upper[i] = (twice + drift[i] * below) / (above * (below + above))
+            lower_arm, upper_arm = (below, above) if skew else (above, below)
+            twice = max(2 * a[i], drift[i] * lower_arm, -drift[i] * upper_arm)
+            lower[i] = (twice - drift[i] * lower_arm) / (below * (below + above))
+            upper[i] = (twice + drift[i] * upper_arm) / (above * (below + above))
         above, below = nodes[1] - nodes[0], nodes[-1] - nodes[-2]
         upper[0] = max(2 * a[0] / above, drift[0]) / above if reflect[0] else drift[0] / above
         lower[-1] = max(2 * a[-1] / below, -drift[-1]) / below if reflect[1] else -drift[-1] / below
