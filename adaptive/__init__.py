@@ -9,6 +9,7 @@ from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.contracts import Asian, Barrier, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import CashDividend, Curve, ProportionalDividend
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol
+from adaptive.inputs.vol_grid import VolGrid
 from adaptive.pricing.boundary import Boundary
 from adaptive.pricing.implied import ImpliedVols, implied_vol
 from adaptive.pricing.many import price_many
@@ -38,6 +39,7 @@ __all__ = [
     "Solution",
     "ToleranceNotMet",
     "Vanilla",
+    "VolGrid",
     "implied_vol",
     "price",
     "price_many",

@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.passes import to_price_error
 from adaptive.engine.problem import Problem, Settings
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import Work
 from estimators import Array
 from studies.fixed_meshes import marched, quotes
 from studies.independent import conventions, integral_equation, textbook, trees

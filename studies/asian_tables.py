@@ -5,13 +5,14 @@ from functools import partial
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.nested import Checked, check
 from adaptive.engine.passes import to_price_error
 from adaptive.engine.problem import Settings
 from adaptive.problems.average import AverageProblem
 from adaptive.problems.flat import Flat
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
 from studies.report import Report, main, panels
 

@@ -12,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 import adaptive as ad
-from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.method import Method
 from adaptive.engine.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.pricing.single import reach_for
 from adaptive.problems import posing
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case
 from studies.report import Report, main, panels
 

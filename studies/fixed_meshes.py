@@ -6,8 +6,9 @@ import numpy as np
 
 from adaptive.engine.local_error import even_weights
 from adaptive.engine.march import March
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.solvers.work import Work
 from estimators import Array
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import adaptive as ad
 from adaptive.engine.control import Limits, adapt, largest
 from adaptive.engine.local_error import LONGEST_STEP, even_error
-from adaptive.engine.method import Work
 from adaptive.engine.pilot import Pilot
 from adaptive.engine.problem import Settings
 from adaptive.pricing.options import WORK_LIMIT, choose_method
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import Work
 from studies.fixed_meshes import quotes, start
 from studies.published import HESTON_MODEL, HESTON_PUT, HESTON_SPOTS, HESTON_VALUES
 from studies.report import Report, main

@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from adaptive.engine.method import LINEAR_SOLVERS, Method, Work
+from adaptive.engine.method import LINEAR_SOLVERS, Method
 from adaptive.engine.passes import to_price_error
 from adaptive.engine.problem import Settings
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
 from studies.published import HESTON_MODEL, HESTON_PUT
 from studies.report import Report, main, panels, timed

@@ -1,31 +1,17 @@
 """A local volatility surface from a CSV file, since a command line cannot pass a function."""
 
 import csv
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.models import MAX_VOL
-from estimators import Array
+from adaptive.inputs.vol_grid import VolGrid
 
 FORM = "rising spots along the first row after a label, then a rising time and its volatilities on each other row"
 
 
-@dataclass(frozen=True, eq=False)
-class Surface:
-    """Bilinear between the points, and constant beyond them."""
-
-    spots: Array
-    times: Array
-    vols: Array
-
-    def __call__(self, spots: Array, time: float) -> Array:
-        return np.interp(spots, self.spots, [np.interp(time, self.times, column) for column in self.vols.T])
-
-
-def read_surface(path: Path) -> Surface:
+def read_surface(path: Path) -> VolGrid:
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             header, *rows = (row for row in csv.reader(file) if any(row))
@@ -35,8 +21,9 @@ def read_surface(path: Path) -> Surface:
     except (ValueError, csv.Error) as error:
         raise InvalidInput(f"--local-vol {path} must have {FORM}: {error}") from None
     shaped = len(spots) > 0 and body.shape[1:] == (len(spots) + 1,)
-    if not (shaped and (np.diff(spots) > 0).all() and (np.diff(body[:, 0]) > 0).all()):
+    if not shaped:
         raise InvalidInput(f"--local-vol {path} must have {FORM}")
-    if not ((body[:, 1:] >= 0) & (body[:, 1:] <= MAX_VOL)).all():
-        raise InvalidInput(f"--local-vol {path} must hold volatilities from 0 to {MAX_VOL:g} (a decimal: 0.2 is 20%)")
-    return Surface(spots, body[:, 0], body[:, 1:])
+    try:
+        return VolGrid(spots.tolist(), body[:, 0].tolist(), body[:, 1:].tolist())
+    except InvalidInput as error:
+        raise InvalidInput(f"--local-vol {path}: {error}") from None

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.march import March
+from adaptive.engine.march import LEAD, March
 from adaptive.solvers.base import Stalled
 from estimators import Array
 
@@ -53,6 +53,8 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
         # In a step shorter than this, rounding would swamp the estimate.
         instant = min(max(ROUNDING / eps, INSTANT * stretch.length), limits.longest * stretch.length)
         ages, forced, longest = [], max(limits.forced * stretch.length, instant), limits.longest * stretch.length
+        if march.after_break:
+            march.step(LEAD * min(size, longest), INNER * eps * size)
         if not march.last_step:
             size = limits.first * stretch.length
             march.measure_slope(instant, INNER * eps)

@@ -8,10 +8,11 @@ import numpy as np
 from adaptive.engine.control import INNER
 from adaptive.engine.local_error import even_weights
 from adaptive.engine.march import March
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.passes import to_price_error
 from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, VALUE
+from adaptive.solvers.work import Work
 from estimators import Array, Mask
 
 NOISE = 1e-10  # a multiplier or a gain below this is rounding

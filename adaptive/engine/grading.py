@@ -22,10 +22,11 @@ from estimators.jit import kernel
 
 CROWDED = 0.45  # a hint closer than this many cells to another pin is left between nodes
 SAME = 1e-9  # cells
+SHORTEST_STEP = 1e-12  # of a stretch, so that steps at a cusp outlast rounding
 ON_KNOT = 2e-15  # in z
 SMOOTHING = 2  # passes
 # The powers at a cusp. In space, cubes gain nothing and slow the sweeps. In time, squares leave a term in k² log k.
-SPACE_CUSP, TIME_CUSP = 2.0, 4.0
+SPACE_CUSP, TIME_CUSP = 2.0, 3.0
 
 
 class Grading(NamedTuple):
@@ -232,6 +233,7 @@ def place_steps(knots: Array, sizes: Array, steps: int, length: float) -> Array:
     positions[1], counts[0] = cells_up_to(knots, sizes, TIME_CUSP, knots[-1:])[0], steps
     roots, ages = _place(knots, sizes, TIME_CUSP, positions, counts, len(counts)), np.empty(steps)
     for n in range(1, steps):
-        ages[n - 1] = length * (roots[n] ** 2 - knots[0] ** 2) / (knots[-1] ** 2 - knots[0] ** 2)
+        part = (roots[n] ** 2 - knots[0] ** 2) / (knots[-1] ** 2 - knots[0] ** 2)
+        ages[n - 1] = length * min(part, 1 - (steps - n) * SHORTEST_STEP)
     ages[-1] = length
     return ages

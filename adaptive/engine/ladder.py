@@ -7,10 +7,11 @@ import numpy as np
 
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Axis, End, Mesh, Problem
 from adaptive.engine.reading import TOUCHING, Reader, Surface, neighbourhood
+from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.nested import CORRECTION_WEIGHT, ROUNDING, extrapolate
 

@@ -6,11 +6,12 @@ from adaptive.engine.control import Limits, adapt, largest
 from adaptive.engine.grading import Grading, grade, limit_growth, smoothed
 from adaptive.engine.march import March
 from adaptive.engine.meshing import coarse_view
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.passes import Passes
 from adaptive.engine.pilot import AXES, Pilot
 from adaptive.engine.plan import Plan, Schedule
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.space import restrict
 

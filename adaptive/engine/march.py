@@ -6,19 +6,23 @@ import numpy as np
 
 from adaptive.engine import local_steps
 from adaptive.engine.discretise import discretise
-from adaptive.engine.method import CARRY_COST, COSTS, STALL_COST, Method, OutOfWork, Policy, Work
-from adaptive.engine.problem import End, Mesh, Problem
+from adaptive.engine.method import CARRY_COST, COSTS, STALL_COST, Method, Policy
+from adaptive.engine.problem import INSET, End, Mesh, Problem
 from adaptive.engine.reading import Surface
 from adaptive.engine.transparent import TransparentEnd
 from adaptive.solvers.base import ABSENT, Obstacle, Stalled
 from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array, Mask
 from estimators.time import step_error
 
 MAX_NODES = 8_000_000  # about 1.3 GB of state and work space
 RUN = 2_000_000  # nodes × steps in one call to a solver; bounds coefficient tables, and the wait for an interrupt
 CACHED_NODES = 60_000  # beyond this many, each costs up to three times as much
+# After a break, backward Euler takes only this share of the first step. BDF2 over the rest is then nearly the trapezoid
+# rule, so many breaks cost little accuracy.
+LEAD = 1 / 16
 MAX_HALVINGS = 6  # of a step whose solve stalls
 
 Saved = tuple[list[Array], float, float]
@@ -51,6 +55,7 @@ class March:
         self._iteration_cost = node_cost * self._size * min(1 + self._size / CACHED_NODES, 3)
         self.stretch, self.age, self.last_step = 0, 0.0, 0.0
         self.operators: list[Operator] = []
+        self.sampled = 0.0  # the time at which the coefficients of the last step were taken, if they are not steady
         self.obstacles: list[Obstacle] = []
         self._transparent = None
         if End.TRANSPARENT in (ends := problem.axes[0].ends):
@@ -72,6 +77,11 @@ class March:
     def values(self) -> list[Array]:
         return [state[VALUE] for state in self.states]
 
+    @property
+    def after_break(self) -> bool:
+        """Whether the history was just dropped because the coefficients broke, though u is smooth."""
+        return not self.last_step and self.stretch in self.problem.break_dates
+
     def surfaces(self) -> list[Surface]:
         layers = zip(self.states, self.obstacles, self.operators, strict=True)
         return [Surface(self.mesh, state, floor.at(self.age), op.start, op.stop) for state, floor, op in layers]
@@ -88,12 +98,16 @@ class March:
         ]
         if stretch not in problem.quiet_dates:
             self.last_step = 0.0
-            values = problem.event(mesh, stretch, self.values) if stretch else problem.terminal(mesh)
+            values = self.values if stretch else problem.terminal(mesh)
+            if stretch and stretch not in problem.break_dates:
+                values = problem.event(mesh, stretch, values)
             for state, u, obstacle in zip(self.states, values, self.obstacles, strict=True):
                 restart(state, u, *obstacle)
 
     def advance(self, ages: Array, tolerance: float) -> None:
         """Step to each of `ages` in turn, solving each step to `tolerance`."""
+        if self.after_break:
+            ages = np.concatenate((LEAD * ages[:1], ages))
         most = RUN // self._size + 1 if self._plain else len(ages)
         for run in (ages,) if len(ages) <= most else np.split(ages, range(most, len(ages), most)):
             if not (self._plain and self._run(run, tolerance)):
@@ -180,7 +194,13 @@ class March:
                 self._step_or_halve(part, tolerance / 2, halvings - 1)
 
     def _rediscretise(self, ages: Array) -> None:
-        self.operators = discretise(self.problem, self.mesh, self.stretch, self.problem.dates[self.stretch] - ages)
+        """Sample the coefficients at the end of each step, but never on a date, where they may jump or be infinite."""
+        stretch = self.problem.stretches[self.stretch]
+        inset = min(INSET, stretch.length / 2)
+        if stretch.singular and ages[-1] == stretch.length:
+            inset = (stretch.length - (ages[-2] if len(ages) > 1 else self.age)) / 4  # where 1 / √t equals its mean
+        times = self.problem.dates[self.stretch] - np.clip(ages, min(INSET, inset), stretch.length - inset)
+        self.operators, self.sampled = discretise(self.problem, self.mesh, self.stretch, times), float(times[-1])
 
     def _bring_history(self, layer: int, step: float) -> None:
         """Make a layer's history what the coming step should see."""

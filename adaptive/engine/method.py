@@ -35,23 +35,3 @@ class Method:
     def solver(self, weights: Array | None) -> Solver:
         linear = Lines(weights) if self.linear_solver == "lines" else SPARSE_SOLVERS[self.linear_solver]()
         return Splitting(linear) if self.splitting else linear
-
-
-class OutOfWork(Exception):
-    """Going on would pass the work limit. The message says what ran out."""
-
-
-@dataclass
-class Work:
-    """Work is counted in nominal seconds, from nodes and iterations, so that a limit never depends on the clock."""
-
-    limit: float
-    spent: float = 0.0
-    rejected: int = 0
-    local_steps: int = 0
-    linear_iterations: int = 0
-
-    def spend(self, seconds: float) -> None:
-        self.spent += seconds
-        if self.spent > self.limit:
-            raise OutOfWork(f"the work limit of {self.limit:g} s ran out")

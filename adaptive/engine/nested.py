@@ -14,11 +14,12 @@ import numpy as np
 from adaptive.engine.control import Step
 from adaptive.engine.ladder import Ladder, Verdict, replayed
 from adaptive.engine.march import MAX_NODES
-from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.method import Method
 from adaptive.engine.passes import TRIAL_LEVEL, to_price_error
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 from estimators.nested import ROUNDING
 

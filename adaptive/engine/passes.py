@@ -9,10 +9,11 @@ from adaptive.engine.control import Limits, Step, adapt
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.meshing import least_error
-from adaptive.engine.method import Method, Work
+from adaptive.engine.method import Method
 from adaptive.engine.pilot import Pilot
 from adaptive.engine.plan import Plan, Schedule
 from adaptive.engine.problem import Mesh, Problem, Stretch
+from adaptive.solvers.work import Work
 from estimators import Array
 
 TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
@@ -68,8 +69,8 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     def felt(march: March, errors: Array) -> float:
         # Errors made soon after an event are short waves, which die out long before the reading.
         stretch = problem.stretches[march.stretch]
-        # One set of weights serves all times, unless transport piles errors up where paths cannot yet be.
-        now = weights if problem.carry is None else influence.at(march.time)
+        # One set of weights serves all times, unless errors can pile up where paths cannot yet be.
+        now = weights if problem.steady and problem.carry is None else influence.at(march.time)
         return ((stretch.age + march.age) / stretch.horizon) ** SURVIVAL * float(np.vdot(errors, now))
 
     eps = budget.time * allowed / span
@@ -91,7 +92,7 @@ def _unit_of_budget(problem: Problem, tolerance: float) -> float:
         return unit
     # What extrapolation leaves shrinks with the error relative to the solution, so a wide one can afford more.
     unit *= min(max(problem.axes[0].spread / TYPICAL_SPREAD, 1.0) ** 0.75, 3.0)
-    return unit * (EVENT_SHARE if len(problem.stretches) > 1 + len(problem.quiet_dates) else 1.0)
+    return unit * (EVENT_SHARE if len(problem.stretches) > 1 + len(problem.quiet_dates | problem.break_dates) else 1.0)
 
 
 def _step_count(problem: Problem, stretch: Stretch, wanted: float, mesh: Mesh) -> int:

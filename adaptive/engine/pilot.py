@@ -11,10 +11,11 @@ from adaptive.engine.discretise import discretise
 from adaptive.engine.grading import Grading, grade, sharpen
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
-from adaptive.engine.method import Method, Policy, Work
+from adaptive.engine.method import Method, Policy
 from adaptive.engine.problem import Axis, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.jit import kernel
 from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles, truncation_error
@@ -92,7 +93,7 @@ class Pilot:
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
                 if not (coarse and problem.steady and (problem.uniform or duration < ages[-1])):
-                    coarse = [discretise(problem, mesh, index, (march.time,)) for mesh in self._halved]
+                    coarse = [discretise(problem, mesh, index, (march.sampled,)) for mesh in self._halved]
                 errors = []
                 for axis, operators, mesh in zip(AXES, coarse, self._halved, strict=False):
                     layers = [
@@ -137,7 +138,7 @@ class Pilot:
         spoiled = straddles(contact, 2)
         if len(self.mesh) > 1:
             return borrow_from_neighbours(errors, restrict(spoiled | straddles(contact.T, 2).T, axis))
-        diffusion, drift, _, _ = self.problem.coefficients(self.mesh, self._march.stretch, (self._march.time,))
+        diffusion, drift, _, _ = self.problem.coefficients(self.mesh, self._march.stretch, (self._march.sampled,))
         for node in (2 * np.flatnonzero(spoiled[0, ::2])).tolist():
             errors[0, node // 2] = 0.0  # exact on the obstacle, which is linear
             for side in (1, -1):

@@ -1,13 +1,17 @@
 """A plan is a graded mesh and graded steps. It can be replayed at any level of refinement."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.grading import Grading, place_steps, step_sizes
+from adaptive.engine.grading import TIME_CUSP, Grading, place_steps, step_sizes
 from adaptive.engine.problem import Mesh, Problem, Settings, Stretch
 from estimators import Array
+
+CUSP_SHARE = 0.5  # of a singular stretch, in the root of its age, over which the steps shrink
+CUSP_STEPS = 1 + (TIME_CUSP - 1) * CUSP_SHARE  # so that the other steps stay as they were
 
 
 class Schedule(NamedTuple):
@@ -20,7 +24,16 @@ class Schedule(NamedTuple):
     @classmethod
     def through(cls, stretch: Stretch, ages: Array, steps: int) -> "Schedule":
         """Steps spaced smoothly like those that ended at `ages`."""
-        return cls(*step_sizes(stretch.age, ages), steps)
+        return cls.graded(stretch, *step_sizes(stretch.age, ages), steps)
+
+    @classmethod
+    def graded(cls, stretch: Stretch, knots: Array, sizes: Array, steps: int) -> "Schedule":
+        """Steps of these relative sizes, except that they close in on a singular end."""
+        if not stretch.singular:
+            return cls(knots, sizes, steps)
+        start = knots[-1] - CUSP_SHARE * (knots[-1] - knots[0])
+        sizes = np.append(sizes[knots < start], (np.interp(start, knots, sizes), 0.0))
+        return cls(np.append(knots[knots < start], (start, knots[-1])), sizes, math.ceil(CUSP_STEPS * steps))
 
     def ages(self, level: int, length: float) -> Array:
         """The end of each step, stretched to `length` so that a plan survives a change of dates."""
@@ -50,7 +63,13 @@ class Plan:
         return level * sum([schedule.steps for schedule in self.schedules])
 
     def moved_to(self, problem: Problem) -> "Plan":
-        return replace(self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.axes)))
+        schedules, span = self.schedules, problem.dates[0]
+        if len(schedules) != len(problem.stretches):  # the coefficients have other breaks, so share the steps afresh
+            schedules = tuple(
+                Schedule.through(part, np.array((part.length,)), math.ceil(self.steps(1) * part.length / span))
+                for part in problem.stretches
+            )
+        return replace(self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.axes)), schedules=schedules)
 
     def misfit(self, problem: Problem) -> str:
         """Why this plan cannot be replayed on `problem`, or "" if it can."""

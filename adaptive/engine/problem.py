@@ -24,6 +24,7 @@ from estimators import Array, Mask
 
 Mesh = tuple[Array, ...]  # the nodes on each axis
 Times = Array | tuple[float, ...]
+INSET = 1e-11  # years; coefficients are sampled this far inside a stretch, since they may jump on its dates
 
 
 class End(Enum):
@@ -100,8 +101,9 @@ class Stretch(NamedTuple):
     """The time between two dates."""
 
     length: float
-    age: float  # time marched since the last event when it starts; 0 means that the integrator restarts
+    age: float  # time marched since the last event when it starts
     horizon: float  # time from that event to the next reading
+    singular: bool = False  # the coefficients are unbounded toward its end, so that steps must cluster there
 
 
 class Settings(NamedTuple):
@@ -123,6 +125,7 @@ class Problem(ABC):
     unit: float  # the price that u = 1 stands for
     stretches: tuple[Stretch, ...]
     quiet_dates: frozenset[int]  # indices of dates that steps land on, though nothing happens
+    break_dates: frozenset[int]  # and of those on which only the coefficients break: u is smooth, but u_τ may jump
     steady = True  # the coefficients are constant within each stretch
     uniform = True  # and the same in every stretch
 
@@ -172,14 +175,24 @@ class Problem(ABC):
     def shape(self) -> tuple[object, ...]:
         """What two problems must have in common for one's plan to serve the other."""
         walls = [(layer.low > -math.inf, layer.high < math.inf) for layer in self.layers]
-        return self.labels, len(self.dates), *walls, *(len(axis.marks) for axis in self.axes)
+        return self.labels, len(self.dates) - len(self.break_dates), *walls, *(len(axis.marks) for axis in self.axes)
 
-    def set_dates(self, dates: tuple[float, ...], quiet_times: Collection[float] = ()) -> None:
-        quiet = frozenset([i for i in range(1, len(dates) - 1) if dates[i] in quiet_times])
-        self.dates, self.quiet_dates = dates, quiet
+    def set_dates(
+        self,
+        dates: tuple[float, ...],
+        quiet_times: Collection[float] = (),
+        break_times: Collection[float] = (),
+        singular: bool = False,
+    ) -> None:
+        """`singular` says that the coefficients are unbounded toward time 0."""
+        inner = range(1, len(dates) - 1)
+        self.dates = dates
+        self.quiet_dates = quiet = frozenset([i for i in inner if dates[i] in quiet_times])
+        self.break_dates = breaks = frozenset([i for i in inner if dates[i] in break_times])
         found, event = [], 0
         for i in range(len(dates) - 1):
-            event = event if i in quiet else i
+            event = event if i in quiet or i in breaks else i
             reading = i + 1 if i + 1 in quiet else -1
-            found.append(Stretch(dates[i] - dates[i + 1], dates[event] - dates[i], dates[event] - dates[reading]))
+            length, nears_zero = dates[i] - dates[i + 1], singular and dates[i + 1] < dates[i] / 4
+            found.append(Stretch(length, dates[event] - dates[i], dates[event] - dates[reading], nears_zero))
         self.stretches = tuple(found)

@@ -15,6 +15,7 @@ from adaptive.errors import InvalidInput
 # Amounts of money may have any scale whose squares and ratios are still ordinary floats.
 SMALLEST, LARGEST = 1e-100, 1e100
 MAX_YEARS = 100.0
+MAX_VOL = 10.0
 MAX_ITEMS = 10_000  # dates, dividends or curve knots in one object
 SAME_DATE = 1e-12  # years; times this close differ only by rounding, as 0.1 * 3 and 0.3 do
 
@@ -28,6 +29,7 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     if type(value) is float and low <= value <= high:
         return value
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        _refuse_calendar(field, value)
         value = value.item()
     comparable = isinstance(value, Real) or (isinstance(value, Decimal) and value.is_finite())
     if comparable and not isinstance(value, bool) and low <= value <= high:
@@ -36,24 +38,31 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     raise refuse(field, value, f"a number {span}{hint}")
 
 
+def _refuse_calendar(field: str, value: Any) -> None:
+    """numpy's dates and durations turn into bare counts of their unit, which would pass for years."""
+    if value.dtype.kind in "mM":
+        raise refuse(field, value, "a plain number (times are in years: 0.5 is six months)")
+
+
 def amount(field: str, value: Any) -> float:
     return number(field, value, SMALLEST, LARGEST)
 
 
-def numbers(field: str, value: Any, low: float, high: float) -> NDArray[np.float64]:
+def numbers(field: str, value: Any, low: float, high: float, hint: str = "") -> NDArray[np.float64]:
     """A number, or a non-empty array of them, each in [low, high]."""
     if isinstance(value, float | int):
-        return np.array(number(field, value, low, high))
+        return np.array(number(field, value, low, high, hint))
     try:
         array = np.asarray(value)
     except ValueError:
         raise refuse(field, value, "a number or a rectangular array of numbers") from None
+    _refuse_calendar(field, array)
     if array.size == 0:
         raise refuse(field, value, "at least one number")
     if array.dtype.kind in "fiu" and low <= array.min() and array.max() <= high:
         return array.astype(float)
     items = np.asarray(value, dtype=object).ravel()
-    return np.array([number(field, item, low, high) for item in items]).reshape(array.shape)
+    return np.array([number(field, item, low, high, hint) for item in items]).reshape(array.shape)
 
 
 def word(field: str, value: Any, choices: Collection[str]) -> str:
@@ -72,10 +81,8 @@ def items(field: str, value: Any, allowed: str, most: int = MAX_ITEMS) -> tuple[
 
 
 def schedule(field: str, value: Any, expiry: float, allowed: str = "a list of times in years") -> tuple[float, ...]:
-    """Distinct times from now to expiry, in order."""
+    """Distinct times from now to expiry, in order. There may be none left."""
     given = items(field, value, allowed)
-    if not given:
-        raise refuse(field, value, f"{allowed}, with at least one time")
     hint = " (years from now, up to expiry)"
     times = sorted(number(f"each time in {field}", time, 0.0, expiry + SAME_DATE, hint) for time in given)
     for earlier, later in zip(times, times[1:], strict=False):

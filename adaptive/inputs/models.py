@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import items, number, refuse, store
-from adaptive.inputs.market import Curve, Dividend
+from adaptive.inputs.checks import MAX_VOL, items, number, refuse, store
+from adaptive.inputs.market import LONGEST, Curve, Dividend
 
 MAX_RATE = 2.0
-MAX_VOL = 10.0
 
 
 def _term(field: str, value: Any, low: float, high: float) -> float | Curve:
@@ -64,17 +63,25 @@ class BlackScholes:
 
 @dataclass(frozen=True)
 class LocalVol:
-    """dS = (rate - dividend_yield) S dt + vol(S, t) S dW. `vol` takes an array of spots and one time."""
+    """dS = (rate - dividend_yield) S dt + vol(S, t) S dW. `vol` is a VolGrid, or takes an array of spots and one time.
+
+    `times` are those at which `vol` jumps or kinks. With None they are found, if they are at least a day apart.
+    """
 
     rate: float | Curve
     vol: Callable[[Any, float], Any]
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
+    times: Sequence[float] | None = None
 
     def __post_init__(self) -> None:
         _check_market(self)
         if not callable(self.vol):
-            raise refuse("vol", self.vol, "a function of (spot array, time); use BlackScholes for a number or a Curve")
+            allowed = "a VolGrid or a function of (spot array, time); use BlackScholes for a number or a Curve"
+            raise refuse("vol", self.vol, allowed)
+        if self.times is not None:
+            given = items("times", self.times, "a list of years, or None to have them found")
+            store(self, times=tuple(sorted({number("each of times", time, -LONGEST, LONGEST) for time in given})))
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from adaptive.engine.free_boundary import Contact, locate, trace
-from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.method import Method
 from adaptive.engine.problem import Mesh, Problem
 from adaptive.errors import ToleranceNotMet
 from adaptive.inputs.checks import SAME_DATE, number, refuse
 from adaptive.pricing.options import WORK_LIMIT
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 
 

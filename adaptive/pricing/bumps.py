@@ -3,8 +3,6 @@
 import math
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,19 +11,11 @@ from adaptive.engine.problem import Problem
 from adaptive.inputs.checks import store
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import Heston, LocalVol, Model
+from adaptive.problems.local_vol import VolFunction
 from estimators import Array
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
 ROUNDING = 1e-13  # in a price, relative to the strike
-
-
-@dataclass(frozen=True)
-class _ShiftedVol:
-    vol: Callable[[Any, float], Any]
-    shift: float
-
-    def __call__(self, spots: Array, time: float) -> Array:
-        return np.asarray(self.vol(spots, time)) + self.shift
 
 
 def _shifted(term: float | Curve, shift: float) -> float | Curve:
@@ -39,8 +29,11 @@ def bumped(model: Model, greek: str, shift: float) -> Model:
         store(result, rate=_shifted(model.rate, shift))
     elif isinstance(model, Heston):
         store(result, v0=(math.sqrt(model.v0) + shift) ** 2)
+    elif isinstance(model, LocalVol):
+        assert isinstance(model.vol, VolFunction)
+        store(result, vol=model.vol.shifted(shift))
     else:
-        store(result, vol=_ShiftedVol(model.vol, shift) if isinstance(model, LocalVol) else _shifted(model.vol, shift))
+        store(result, vol=_shifted(model.vol, shift))
     return result
 
 

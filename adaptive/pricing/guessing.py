@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.market import accrued
-from adaptive.inputs.models import MAX_VOL, BlackScholes
+from adaptive.inputs.models import BlackScholes
 from adaptive.pricing.many import price_rows
 from adaptive.pricing.sharing import limits
 from adaptive.problems.events import drops

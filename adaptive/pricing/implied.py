@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from adaptive.errors import InvalidInput, ToleranceNotMet
-from adaptive.inputs.checks import LARGEST, SMALLEST, items, refuse
+from adaptive.inputs.checks import LARGEST, MAX_VOL, SMALLEST, items, refuse
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.market import Curve, Dividend, accrued
-from adaptive.inputs.models import MAX_VOL, BlackScholes
+from adaptive.inputs.models import BlackScholes
 from adaptive.pricing.guessing import guess
 from adaptive.pricing.many import MAX_CONTRACTS, one_each, price_rows, tolerances
 from adaptive.pricing.parallel import Progress, executor_or_threads, ignore, run_all

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.engine.method import OutOfWork, Work
 from adaptive.engine.nested import check
 from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput, ToleranceNotMet
@@ -24,6 +23,7 @@ from adaptive.pricing.solution import Stats
 from adaptive.problems import posing
 from adaptive.problems.spot import SpotProblem
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 
 MAX_CONTRACTS = 10_000_000

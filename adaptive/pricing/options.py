@@ -3,12 +3,13 @@
 import math
 from typing import Any
 
-from adaptive.engine.method import LINEAR_SOLVERS, Method, Policy, Work
+from adaptive.engine.method import LINEAR_SOLVERS, Method, Policy
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import number, refuse, word
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Heston, Model
 from adaptive.problems.posing import check_transparent
+from adaptive.solvers.work import Work
 
 POLICIES = {"1a": Policy.COUNT, "1b": Policy.LEAVE_OUT, "2": Policy.SUB_STEP}
 VARIANTS = tuple(family + policy for family in "CS" for policy in POLICIES)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.local_error import to_local_error
-from adaptive.engine.method import Method, OutOfWork, Work
+from adaptive.engine.method import Method
 from adaptive.engine.nested import Checked, check, check_again
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
@@ -24,6 +24,7 @@ from adaptive.pricing.result import Result
 from adaptive.pricing.solution import Solution, Stats
 from adaptive.problems import posing
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 
 DEFAULT_TOLERANCE = 1e-5  # of the strike
@@ -79,6 +80,7 @@ def price(
     scale = posing.scale(contract, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
     try:
+        model = posing.scanned(model, contract, spots)
         if plan is None:
             settings = Settings(reach_for(limit / scale), transparent=transparent)
             checked = check(partial(posing.pose, contract, model, spots), settings, limit, method, work)

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.control import Step
-from adaptive.engine.method import Work
 from adaptive.engine.problem import Mesh, Problem
 from adaptive.engine.reading import TOUCHING, Reader, Surface
 from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
@@ -16,6 +15,7 @@ from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Heston, Model
 from adaptive.pricing.boundary import Boundary
 from adaptive.problems.posing import alive, pose, settlement
+from adaptive.solvers.work import Work
 from estimators import Array
 
 

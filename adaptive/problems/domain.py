@@ -1,13 +1,15 @@
 """The domain of a problem: its dates, and how far its axes must reach."""
 
 import math
+from bisect import bisect
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.engine.charts import Chart, Log, Sinh
-from adaptive.engine.problem import Axis, End
+from adaptive.engine.problem import INSET, Axis, End
+from adaptive.inputs.checks import snap
 from adaptive.problems.events import Drop
 from estimators import Array
 
@@ -23,6 +25,12 @@ EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around 
 
 def dates_between(expiry: float, times: Iterable[float]) -> tuple[float, ...]:
     return expiry, *sorted({time for time in times if 0 < time < expiry}, reverse=True), 0.0
+
+
+def apart_from(dates: tuple[float, ...], breaks: Sequence[float]) -> set[float]:
+    """The breaks that are not dates already. One that was found is known only to within a fraction of INSET."""
+    rising, near = dates[::-1], INSET / 2
+    return {snap(time, dates[0]) for time in breaks if bisect(rising, time - near) == bisect(rising, time + near)}
 
 
 class Journey(NamedTuple):

@@ -1,14 +1,15 @@
 """What each model contributes to a problem in the spot: its diffusion, its second axis, and how far paths go."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from adaptive.engine.charts import Root
 from adaptive.engine.problem import Axis, End, Mesh, SecondFactor, Settings
-from adaptive.errors import InvalidInput
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
+from adaptive.problems.local_vol import VolFunction
 from estimators import Array
 
 
@@ -19,6 +20,8 @@ class Dynamics:
     tails: tuple[float, float]
     steady = True  # the diffusion is constant between dates
     lognormal = False
+    breaks: Sequence[float] = ()  # times at which the diffusion jumps or kinks, if not steady
+    singular_start = False  # it is unbounded near time 0
     singular_walls = False  # u is not smooth where a wall meets an end of the second axis
     state = 0.0  # today's value on the second axis
 
@@ -27,7 +30,7 @@ class Dynamics:
         return 1.0
 
     def local_variance(self, spots: Array, time: float) -> Array:
-        """σ² if not steady."""
+        """σ² at the nodes, which stand for `spots`, if not steady."""
         raise NotImplementedError
 
     def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
@@ -51,38 +54,17 @@ class Lognormal(Dynamics):
 
 class Local(Dynamics):
     steady = False
-    HIGHEST = 1e6  # a power-law volatility grows without bound toward zero, where it no longer matters
 
-    def __init__(self, model: LocalVol, expiry: float, spots: Array) -> None:
-        self._vol = model.vol
-        times = expiry * (np.arange(8) + 0.5) / 8
-
-        def spread(places: Array) -> float:
-            return math.sqrt(
-                expiry * np.mean([self._checked(places, time) ** 2 for time in times.tolist()], axis=0).max()
-            )
-
-        self.spread = spread(spots)
+    def __init__(self, model: LocalVol, expiry: float, spots: Array, strike: float) -> None:
+        self._vol = vol = model.vol if isinstance(model.vol, VolFunction) else VolFunction(model, expiry, spots, strike)
+        self.breaks, self.singular_start = vol.times, vol.singular
+        self.spread = float(vol.spreads(spots, self.breaks).max())
         steps = min(self.spread, 1.0) * np.arange(4.0)
-        self.tails = (spread(spots.min() * np.exp(-steps)), spread(spots.max() * np.exp(steps)))
+        down, up = (vol.spreads(far, self.breaks) for far in (spots.min() / np.exp(steps), spots.max() * np.exp(steps)))
+        self.tails = (float(down.max()), float(up.max()))
 
     def local_variance(self, spots: Array, time: float) -> Array:
-        # At zero the diffusion vanishes whatever the volatility, so the function is never asked about it.
-        return self._checked(np.maximum(spots, spots[1] / 2) if spots[0] == 0 else spots, max(float(time), 0.0)) ** 2
-
-    def _checked(self, spots: Array, time: float) -> Array:
-        try:
-            vols = np.broadcast_to(np.asarray(self._vol(spots.copy(), time), dtype=float), spots.shape)
-        except (TypeError, ValueError) as error:
-            raise InvalidInput(
-                f"vol must take (spot array, time) and return a volatility for each spot, but: {error}"
-            ) from error
-        bad = np.flatnonzero(~(np.isfinite(vols) & (vols >= 0)))
-        if len(bad):
-            raise InvalidInput(
-                f"vol({spots[bad[0]]:.6g}, {time:.6g}) must be a finite number of at least 0, not {vols[bad[0]]}"
-            )
-        return np.minimum(vols, self.HIGHEST)
+        return self._vol.at_nodes(spots, time)
 
 
 class Stochastic(Dynamics):
@@ -116,7 +98,7 @@ class Stochastic(Dynamics):
         )
 
 
-def dynamics(model: Model, expiry: float, spots: Array) -> Dynamics:
+def dynamics(model: Model, expiry: float, spots: Array, strike: float) -> Dynamics:
     if isinstance(model, BlackScholes):
         return Lognormal(model, expiry)
-    return Local(model, expiry, spots) if isinstance(model, LocalVol) else Stochastic(model, expiry)
+    return Local(model, expiry, spots, strike) if isinstance(model, LocalVol) else Stochastic(model, expiry)

@@ -1,6 +1,7 @@
 """Which problem a contract and a model make, and the cases that need none."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, Vanilla
 from adaptive.inputs.market import Curve, accrued
-from adaptive.inputs.models import BlackScholes, Model
+from adaptive.inputs.models import BlackScholes, LocalVol, Model
 from adaptive.problems.asian import AsianProblem
 from adaptive.problems.average import AverageProblem
 from adaptive.problems.averaging import Averaging
 from adaptive.problems.claims import claims, money_unit, paid, spot_unit
 from adaptive.problems.events import drops
 from adaptive.problems.flat import Flat
+from adaptive.problems.local_vol import VolFunction
 from adaptive.problems.ratio import FloatingAsianProblem, LookbackProblem
 from adaptive.problems.spot import SpotProblem
 from estimators import Array, Mask
@@ -87,6 +89,14 @@ def scale(contract: Contract, spots: Array | float) -> Array | float:
 def may_exercise_early(contract: Contract) -> bool:
     inner = contract.contract if isinstance(contract, Barrier) else contract
     return contract.exercise != "european" and not (isinstance(inner, Digital) and inner.exercise == "american")
+
+
+def scanned(model: Model, contract: Contract, spots: Array) -> Model:
+    """The model with any local volatility scanned, so that posing it again, or bumped, needs no new scan."""
+    if not isinstance(model, LocalVol):
+        return model
+    assert not isinstance(contract, Asian | Lookback)
+    return replace(model, vol=VolFunction(model, contract.expiry, spots, spot_unit(contract)))
 
 
 def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> Problem:

@@ -12,7 +12,7 @@ from adaptive.inputs.market import knots
 from adaptive.inputs.models import Model
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.domain import Journey, dates_between
+from adaptive.problems.domain import Journey, apart_from, dates_between
 from adaptive.problems.dynamics import dynamics
 from adaptive.problems.events import NO_DROP, Date, drops, final_payoffs
 from adaptive.problems.frame import Frame
@@ -54,7 +54,7 @@ class SpotProblem(Problem):
         self.spots = spots / self.spot_unit
         self.claims = claims(contract, self.spot_unit, self.unit)
         self.drops = drops(model, expiry, self.spot_unit)
-        self.dynamics = dynamics(model, expiry, spots)
+        self.dynamics = dynamics(model, expiry, spots, self.spot_unit)
         self.steady = self.dynamics.steady
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
@@ -81,9 +81,8 @@ class SpotProblem(Problem):
         if self.steady:
             diffusion = _lognormal(x, self._variances[stretch])
         else:
-            diffusion = (
-                np.array([self.dynamics.local_variance(self.coordinates(mesh, t)[0], t) for t in times]) / 2 * x * x
-            )
+            variances = [self.dynamics.local_variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
+            diffusion = np.array(variances) * (x * x / 2)
         if self.moving:
             return Coefficients(diffusion, np.zeros(len(x)), 0.0, self.dynamics.second_factor(mesh))
         rate = self.frame.rates[stretch]
@@ -166,7 +165,9 @@ class SpotProblem(Problem):
         for claim in self.claims:
             times.update(claim.exercise or (), claim.monitoring)
         dates = dates_between(expiry, times)
-        self.set_dates(dates, () if starts is None else times)
+        breaks = apart_from(dates, self.dynamics.breaks)
+        dates = dates_between(expiry, (*dates, *breaks)) if breaks else dates
+        self.set_dates(dates, () if starts is None else times, breaks, self.dynamics.singular_start)
 
     def _place_probes(self, starts: Array | None) -> None:
         _, stretch, layer, y = Probes.at_end(self.spots, self.dates, self.dynamics.state)

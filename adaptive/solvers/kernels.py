@@ -326,7 +326,14 @@ def _add_mixed(cross_x: Array, cross_y: Array, gamma: float, u: Array, result: A
 
 @kernel
 def _solve_across(
-    across: Array, gamma: float, columns: tuple[int, int], floor: Array, u: Array, new: Array, change: Array, links: Array
+    across: Array,
+    gamma: float,
+    columns: tuple[int, int],
+    floor: Array,
+    u: Array,
+    new: Array,
+    change: Array,
+    links: Array,
 ) -> None:
     """Correct `new`, in which A_y acted on u, so that it acts on `new` instead: (I - γA_y) δ = new - u.
 

@@ -1,0 +1,96 @@
+"""Finding where a function that can only be sampled jumps or kinks, or turns too sharply to be followed.
+
+A break between two samples of the solver gives errors that are erratic in the level, so that levels can agree by
+accident. One that is known costs no accuracy. Functions here return an array, and are scaled to be about 1.
+"""
+
+from bisect import bisect
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from estimators import Array
+
+Function = Callable[[float], Array]
+Bracket = tuple[float, float]
+
+ROUGH = 1e-5  # a fourth difference above this is looked into
+SHARPEST = 1e-12  # the bracket around a jump
+FAINTEST = 1e-9  # a kink is located well enough once the second difference across it is below this
+APART = 1e-9  # closer breaks are one
+STANDS_OUT = 100.0  # times the differences beside it; noise is as rough there as in the bracket
+NESTING = 2  # searches within one another, which find up to three breaks between two samples
+MISFIT, DEGREE = 1e-3, 6  # a function is slow where a polynomial of this degree fits it this well
+
+
+def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[float] = ()) -> list[float]:
+    """The jumps and kinks that `values`, on an even `grid`, give away, together with those `known`, in order."""
+    rough = np.abs(np.diff(values, 4, axis=0)).max(axis=1) > ROUGH
+    suspects = np.flatnonzero(np.convolve(rough, np.ones(4)))
+    # Searches overlap a little, or a kink on a sample would be at the edge of two and inside neither.
+    spans = np.clip(grid[suspects, None] + (grid[1] - grid[0]) * np.array((-0.05, 1.05)), grid[0], grid[-1])
+    found = list(known)
+    for start, end in spans.tolist():
+        if bisect(known, start) == bisect(known, end):
+            found += _breaks(function, start, end, NESTING)
+    return [place for before, place in pairwise((-np.inf, *sorted(found))) if place - before > APART]
+
+
+def halvings(function: Function, grid: Array, values: Array, start: float, end: float) -> Iterator[float]:
+    """Places that halve a span with no breaks until the function is slow in each part, or the grid has no finer."""
+    if end - start < grid[1] - grid[0]:
+        return
+    middle, radius = (start + end) / 2, (end - start) / 2
+    inside, extra = np.abs(grid - middle) < 0.999 * radius, chebpts1(DEGREE + 3)
+    sampled = np.vstack((values[inside], [function(middle + radius * place) for place in extra.tolist()]))
+    basis = chebvander(np.concatenate(((grid[inside] - middle) / radius, extra)), DEGREE)
+    if np.abs(basis @ np.linalg.lstsq(basis, sampled, rcond=None)[0] - sampled).max() > MISFIT:
+        yield middle
+        yield from halvings(function, grid, values, start, middle)
+        yield from halvings(function, grid, values, middle, end)
+
+
+def _breaks(function: Function, start: float, end: float, nesting: int) -> Iterator[float]:
+    if not nesting or end - start < APART:
+        return
+    step = (end - start) / 4
+    a, b, c, d, e = five = [function(start + n * step) for n in range(5)]
+    roughness = np.abs(a - 4 * b + 6 * c - 4 * d + e)
+    worst = int(roughness.argmax())
+    if roughness[worst] > ROUGH:
+        bracket = _close_in(lambda place: float(function(place)[worst]), start, end, [float(v[worst]) for v in five])
+        if bracket is not None:
+            yield sum(bracket) / 2
+            yield from _breaks(function, start, bracket[0], nesting - 1)
+            yield from _breaks(function, bracket[1], end, nesting - 1)
+
+
+def _close_in(function: Callable[[float], float], first: float, last: float, five: list[float]) -> Bracket | None:
+    """Follow the largest second difference. It halves with the span at a kink, and quarters where all is smooth."""
+    start, step, sharpest = first, (last - first) / 4, 0.0
+    while step > SHARPEST:
+        *_, (next_largest, _), (largest, at) = sorted((abs(b - a), n) for n, (a, b) in enumerate(pairwise(five)))
+        if largest > STANDS_OUT * next_largest and sharpest:
+            return _bisect_jump(function, start + at * step, start + (at + 1) * step, five[at], five[at + 1])
+        bend, at = max((abs(five[n] - 2 * five[n + 1] + five[n + 2]), n) for n in range(3))
+        start, sharpest = start + at * step, max(sharpest, bend / step)
+        if bend / step < sharpest / 8:
+            return None
+        if bend < FAINTEST:
+            return (start, start + 2 * step) if first < start and start + 3 * step < last else None
+        five = [five[at], function(start + step / 2), five[at + 1], function(start + 1.5 * step), five[at + 2]]
+        step /= 2
+    return None
+
+
+def _bisect_jump(function: Callable[[float], float], start: float, end: float, before: float, after: float) -> Bracket:
+    while end - start > SHARPEST:
+        middle = (start + end) / 2
+        value = function(middle)
+        if abs(value - before) < abs(value - after):
+            start, before = middle, value
+        else:
+            end, after = middle, value
+    return start, end

@@ -1,0 +1,101 @@
+"""The account of a call's work, and its limit.
+
+Work is counted in nominal seconds, from nodes and iterations, and every decision rests on that count, so the same call
+gives the same bits. No count can know what a user's function costs, so the processor's clock is watched too. It only
+ever ends a call, and never changes a price.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from numba.core import event
+
+OVERRUN = 1.6  # times the limit, in real time; this leaves room to stop within twice the limit
+JITTER = 0.1  # seconds that a short call may lose to the interpreter's own housekeeping
+
+
+class OutOfWork(Exception):
+    """Going on would pass the work limit. The message says what ran out."""
+
+
+class OutOfTime(Exception):
+    """The clock has passed the limit. Unlike after OutOfWork, whatever was found must not be returned as a price."""
+
+
+class _Thread(threading.local):
+    work: "Work | None" = None
+    excused = 0.0  # seconds spent on compiling and importing, which happen once and are no part of any call
+    pauses = 0  # under way, one inside another
+
+    def clock(self) -> float:
+        return time.thread_time() - self.excused
+
+    def pause(self) -> None:
+        self.pauses += 1
+        self.excused -= time.thread_time() if self.pauses == 1 else 0.0
+
+    def resume(self) -> None:
+        self.pauses -= 1
+        self.excused += time.thread_time() if self.pauses == 0 else 0.0
+
+
+_thread = _Thread()
+
+
+class _Compiling(event.Listener):
+    def on_start(self, _: Any) -> None:
+        _thread.pause()
+
+    def on_end(self, _: Any) -> None:
+        _thread.resume()
+
+
+event.register("numba:compiler_lock", _Compiling())
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    _thread.pause()
+    try:
+        yield
+    finally:
+        _thread.resume()
+
+
+class Work:
+    """Inside `with work:`, the function `spend` charges this account."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.spent = limit, 0.0
+        self.rejected = self.local_steps = self.linear_iterations = 0
+        self._deadline, self._stated = math.inf, limit
+        self._outer: Work | None = None
+
+    def __enter__(self) -> "Work":
+        self._outer, _thread.work = _thread.work, self
+        self._deadline = _thread.clock() + max(OVERRUN * self._stated, self._stated + JITTER)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _thread.work, self._deadline = self._outer, math.inf
+
+    @property
+    def left(self) -> float:
+        return self.limit - self.spent
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        if self.spent > self.limit:
+            raise OutOfWork(f"the work limit of {self._stated:g} s ran out")
+        if _thread.clock() > self._deadline:
+            raise OutOfTime(f"the processor time passed the work limit of {self._stated:g} s")
+
+
+def spend(seconds: float) -> None:
+    """Charge the call under way in this thread, if there is one."""
+    if _thread.work is not None:
+        _thread.work.spend(seconds)
