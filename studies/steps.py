@@ -1,23 +1,33 @@
 """Pictures of the steps that the three variants choose, and of their estimates."""
 
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
 from matplotlib.figure import Figure
 
-import adaptive as ad
+from adaptive.engine.control import Step
 from studies.report import panels
 
 
-def draw_steps(solutions: dict[str, ad.Solution], expiry: float) -> Figure:
+class Marched(Protocol):
+    """A `Solution`, or a study's own march."""
+
+    @property
+    def history(self) -> Sequence[Step]: ...
+
+
+def draw_steps(solutions: Mapping[str, Marched], expiry: float) -> Figure:
     figure, row = panels(len(solutions), 3.6, sharey=True)
     for axes, (variant, solution) in zip(row, solutions.items(), strict=True):
         axes.plot(
             [expiry - step.time for step in solution.history], [step.size for step in solution.history], linewidth=0.8
         )
-        axes.set(title=f"{variant}: {solution.stats.steps} steps", xlabel="time to expiry")
+        axes.set(title=f"{variant}: {len(solution.history)} steps", xlabel="time to expiry")
     row[0].set(ylabel="step")
     return figure
 
 
-def draw_estimates(solutions: dict[str, ad.Solution], expiry: float, eps: float) -> Figure:
+def draw_estimates(solutions: Mapping[str, Marched], expiry: float, eps: float) -> Figure:
     figure, row = panels(len(solutions), 3.6, sharey=True)
     for axes, (variant, solution) in zip(row, solutions.items(), strict=True):
         ages = [expiry - step.time for step in solution.history]

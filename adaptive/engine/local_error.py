@@ -1,5 +1,7 @@
 """Persson and von Sydow's two passes, which hold the truncation error below one bound at every node and time."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from adaptive.engine.control import Limits, adapt, largest
@@ -19,8 +21,10 @@ FEWEST_EVEN = 8  # cells on an axis
 LONGEST_STEP = 0.1  # of a stretch
 
 
-def even_error(pilot: Pilot, eps: float) -> tuple[Grading, ...]:
+def even_error(problem: Problem, eps: float, method: Method, work: Work) -> tuple[Grading, ...]:
     """Persson and von Sydow's mesh, whose truncation error on each axis is about eps everywhere."""
+    # Over the pilot's long steps, splitting leaves kinks behind the free boundary, which would pass for mesh error.
+    pilot = Pilot(problem, replace(method, splitting=False), work)
     worst = [np.zeros((len(z) + 1) // 2) for z in pilot.influence.z]
     for look in pilot.looks(repair=True):
         scale = np.maximum(1.0, np.abs(pilot.values))
@@ -44,7 +48,7 @@ def even_weights(mesh: Mesh) -> Array:
 
 def to_local_error(problem: Problem, eps: float, method: Method, work: Work) -> Passes:
     """Persson and von Sydow's method: keep the truncation error below eps at every node and time."""
-    gradings = even_error(Pilot(problem, method, work), eps)
+    gradings = even_error(problem, eps, method, work)
     mesh = tuple(grading.nodes(1) for grading in gradings)
     march = March(problem, mesh, method, work, even_weights(mesh), eps)
     ages, history = adapt(march, eps, largest, Limits(eps, LONGEST_STEP))
