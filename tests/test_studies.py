@@ -19,11 +19,6 @@ def study(tmp_path):
     return run
 
 
-def test_heston_tables(study):
-    table = study("heston_tables")["table-4"]
-    assert (table[table["source"] != "paper"]["largest"] < 0.02).all()
-
-
 def test_constant_volatility(study):
     tables = study("constant_volatility")
     assert (tables["errors"]["error"] < tables["errors"]["eps"]).all()

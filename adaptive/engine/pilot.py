@@ -75,7 +75,8 @@ class Pilot:
         # Level 2 has every pin on an even node, so the coarser mesh has them too.
         self.mesh = tuple([first_guess(axis).nodes(2) for axis in problem.axes])
         self.influence = Influence(problem, self.mesh)
-        method = method if method.policy is Policy.COUNT else replace(method, policy=Policy.COUNT)
+        if method.splitting:  # it leaves kinks behind the free boundary, which would pass for errors of the mesh
+            method = replace(method, splitting=False, policy=Policy.COUNT)
         self._weights = self.influence.at(problem.dates[0] / 2)
         self._march = March(problem, self.mesh, method, work, self._weights, math.inf)
         self._halved = [(*self.mesh[:i], self.mesh[i][::2].copy(), *self.mesh[i + 1 :]) for i in range(len(self.mesh))]
