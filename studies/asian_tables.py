@@ -86,12 +86,12 @@ def run(report: Report) -> None:
     )
     for tol in (1e-2,) if report.quick else (1e-2, 1e-3, 1e-4):
         found = in_two_dimensions(call, Flat(0.1, 0.0, 0.4), 100.0, tol)
-        price, delta, gamma, _ = found.quotes[:, 0]
+        price, delta, gamma, _ = found.verdict.quotes[:, 0]
         meyer.append(
             {
                 "source": f"ours, two axes, tol {tol:g}",
                 "price": price,
-                "error": found.errors[0, 0],
+                "error": found.verdict.errors[0, 0],
                 "delta": delta,
                 "gamma": 100 * gamma,
             }

@@ -38,7 +38,7 @@ def tighter_solve(one: Case, work: float) -> tuple[float, float]:
         checked = check(pose, Settings(WIDER * reach_for(tolerance)), tolerance * one.scale, Method(), Work(work))
     except (OutOfWork, Stalled):
         return math.nan, math.inf
-    return float(checked.quotes[0, 0]), float(checked.errors[0, 0])
+    return float(checked.verdict.quotes[0, 0]), float(checked.verdict.errors[0, 0])
 
 
 def reference(one: Case, work: float) -> tuple[str, float, float]:

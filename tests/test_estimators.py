@@ -31,7 +31,7 @@ def test_step_estimate_matches_the_residual_of_the_exact_solution(ratio):
     k = 1e-3  # on u' = -u; a ratio of 0 is backward Euler
     now, before, after = 1.0, np.exp(k / ratio) if ratio else 1.0, np.exp(-k)
     lead, lag = (1 + 2 * ratio) / (1 + ratio), ratio**2 / (1 + ratio)
-    true = abs((lead * after - (1 + ratio) * now + lag * before) / k + after)
+    true = -((lead * after - (1 + ratio) * now + lag * before) / k + after)
     computed = ((1 + ratio) * now - lag * before) / (lead + k)
     estimate = step_error(*(np.array([[value]]) for value in (computed, now, before, -now)), k, ratio)
     assert estimate[0, 0] == pytest.approx(true, rel=0.01)

@@ -50,8 +50,8 @@ def test_at_expiry_a_contract_is_worth_its_payoff():
 def test_the_asian_in_two_dimensions_agrees_with_one(terms):
     contract = ad.Asian("put", 100, 1, **terms)
     one, two = ad.price(contract, FLAT, 98, 1e-4), in_two_dimensions(contract, Flat(0.05, 0.02, 0.25), 98, 3e-3)
-    assert abs(one.price - two.quotes[0, 0]) <= one.error + two.errors[0, 0] <= 3.1e-3
-    assert [one.delta, one.gamma, one.theta] == pytest.approx(two.quotes[1:, 0], rel=0.02)
+    assert abs(one.price - two.verdict.quotes[0, 0]) <= one.error + two.verdict.errors[0, 0] <= 3.1e-3
+    assert [one.delta, one.gamma, one.theta] == pytest.approx(two.verdict.quotes[1:, 0], rel=0.02)
 
 
 def test_an_asian_is_continuous_where_the_rate_meets_the_yield():

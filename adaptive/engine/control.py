@@ -71,7 +71,7 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
             factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
             if error <= eps or (size <= 1.001 * forced and error < math.inf):
                 ages.append(march.age)
-                history.append(Step(march.time, march.last_step, error, *estimate[1:]))
+                history.append(Step(march.time, march.last_step, error, *estimate[2:]))
                 march.work.local_steps += estimate.local_steps
                 size *= min(factor, march.method.growth)
                 continue

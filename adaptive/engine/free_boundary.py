@@ -1,25 +1,33 @@
 """Where u lies on the obstacle, through time, with the edges placed between nodes."""
 
+import math
 from collections.abc import Iterable
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from adaptive.engine.control import INNER
 from adaptive.engine.local_error import even_weights
 from adaptive.engine.march import March
 from adaptive.engine.method import Method
-from adaptive.engine.passes import to_price_error
+from adaptive.engine.pilot import first_guess
+from adaptive.engine.plan import Schedule
 from adaptive.engine.problem import End, Mesh, Problem
 from adaptive.solvers.kernels import MULTIPLIER, VALUE
 from adaptive.solvers.work import Work
 from estimators import Array, Mask
 
 NOISE = 1e-10  # a multiplier or a gain below this is rounding
-# By the number of axes: the tolerance of the plans that `locate` makes, and the level at which it replays the last.
-RESOLUTION = {1: (1e-5, 10), 2: (2e-4, 5)}
-SURVEY_LEVEL = 3
-SHARPNESS = 0.15  # the width, in spreads, of the features that draw nodes to the boundary
+# `locate` doubles the level until the edges are this accurate, relatively, or the next level would cost too much.
+ACCURACY, AFFORDABLE = 4e-4, 1.0  # and nominal seconds
+EARLY = 0.01  # of the time from an event to today; until then the edges move too fast to be held to that
+FIRST_LEVEL, STEPS = 3, {1: 8, 2: 6}  # steps at level 1 from an event to today, by the number of axes
+MOST_SURVEYS = 4
+SHARPNESS = 0.3  # the width, in spreads, of the features that draw nodes to the edges
+LINE_COST = 3e-5  # nominal seconds to find the edges on one line
+WINDOW = 2  # steps on each side over which an error is the largest, since at one time it can pass through zero
 
 
 class Contact(NamedTuple):
@@ -29,6 +37,7 @@ class Contact(NamedTuple):
     lines: list[Array]
     unit: float  # what x = 1 stands for then
     instant: bool  # it holds on this date only, not nearby
+    early: bool  # it is just after an event
 
 
 def _edge(x: Array, gap: Array, last: int, outward: int, pasted: bool) -> float:
@@ -65,10 +74,10 @@ def trace(
     def record(touching: Mask, gap: Array, instant: bool) -> None:
         x, (low, high) = march.mesh[0], problem.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
+        work.spend(LINE_COST * (len(gap) + 2))
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
-        found.append(
-            Contact(max(march.time, 0.0), lines, problem.coordinates(march.mesh, march.time)[0][-1] / x[-1], instant)
-        )
+        unit, part = problem.coordinates(march.mesh, march.time)[0][-1] / x[-1], problem.stretches[march.stretch]
+        found.append(Contact(max(march.time, 0.0), lines, unit, instant, part.age + march.age < EARLY * part.horizon))
 
     for stretch, ages in enumerate([*all_ages, None]):
         gain = problem.exercise_gain(march.mesh, stretch, march.values) if stretch else None
@@ -91,28 +100,70 @@ def trace(
     return found
 
 
-def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact]]:
-    """The contact, from two replays: the first finds where its edges go, and the second has its nodes there."""
-    (tolerance, level), method = RESOLUTION[len(problem.axes)], Method()
+def discrepancy(mesh: Mesh, coarse: list[Contact], fine: list[Contact]) -> Array:
+    """How far the edges move, in x, when the cells and steps behind `coarse` are halved; by its contact and line."""
+    low, high = mesh[0][[0, -1]]
+    steps, dates = (iter([each for each in fine if each.instant is instant]) for instant in (False, True))
+    found = np.zeros((len(coarse), len(coarse[0].lines)))
+    for n, contact in enumerate(coarse):
+        rival = next(dates) if contact.instant else next(islice(steps, 1, None))
+        for j, (ours, theirs) in enumerate(zip(contact.lines, rival.lines[::2], strict=True)):
+            ends = [line[[0, -1], [0, 1]].clip(low, high) for line in (ours, theirs) if len(line)]
+            # If only one of them has a region, all of it is in doubt.
+            found[n, j] = np.ptp(ends, axis=0).max() if len(ends) == 2 else np.ptp(ends) if ends else 0.0
+    around = np.pad(found, ((WINDOW, WINDOW), (1, 1)), "edge")
+    return sliding_window_view(around, (2 * WINDOW + 1, 3)).max(axis=(2, 3))
 
-    def replay(level: int) -> tuple[Mesh, list[Contact]]:
-        plan = to_price_error(problem, tolerance, method, work).plan
-        mesh = plan.mesh(level)
-        return mesh, trace(
-            problem, mesh, plan.ages(level, problem.stretches), method, work, plan.error / level**2 / problem.dates[0]
-        )
 
-    mesh, contacts = replay(SURVEY_LEVEL)
-    line = int(np.abs(mesh[1] - problem.probes.y).argmin()) if len(mesh) > 1 else 0
-    edges = np.concatenate([contact.lines[line].ravel() for contact in contacts])
-    edges = edges[(mesh[0][0] < edges) & (edges < mesh[0][-1])]
-    if len(edges):
-        axis = problem.axes[0]
-        places = axis.chart.to_z(np.quantile(edges, (0.0, 0.25, 0.75, 1.0))).clip(axis.low, axis.high).tolist()
-        width = SHARPNESS * min(axis.spread, max(places[-1] - places[0], SHARPNESS * axis.spread))
-        near = (min(places[0], axis.near[0]), max(places[-1], axis.near[1]))
-        problem.axes = (
-            axis._replace(near=near, features=(*axis.features, *((z, width) for z in places))),
-            *problem.axes[1:],
-        )
-    return replay(level)
+def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact], Array]:
+    """The contact and its error. Surveys find where its edges go, and then the level doubles until they settle."""
+
+    def replay(level: int) -> list[Contact]:
+        ages = [schedule.ages(level, part.length) for schedule, part in zip(schedules, problem.stretches, strict=True)]
+        eps = ACCURACY * (problem.axes[0].spread / level) ** 2 / problem.dates[0]
+        return trace(problem, mesh_at(level), ages, Method(), work, eps)
+
+    def mesh_at(level: int) -> Mesh:
+        return tuple(grading.nodes(level) for grading in gradings)
+
+    schedules = [
+        Schedule.even(part, math.ceil(STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
+        for part in problem.stretches
+    ]
+    axis, level, places = problem.axes[0], FIRST_LEVEL, np.zeros(0)
+    for _ in range(MOST_SURVEYS):
+        features = (*axis.features, *((z, SHARPNESS * axis.spread) for z in places.tolist()))
+        gradings = [first_guess(each) for each in (axis._replace(features=features), *problem.axes[1:])]
+        coarse = replay(level)
+        before, places = places, _path(problem, mesh_at(level), coarse)
+        if all(np.abs(before - z).min(initial=np.inf) < axis.spread for z in places.tolist()):
+            break
+    while True:
+        spent, level = work.spent, 2 * level
+        fine, mesh = replay(level), mesh_at(level)
+        errors = discrepancy(mesh, coarse, fine)
+        if _settled(mesh, coarse, errors) or (work.spent - spent) * 2 ** (len(mesh) + 1) > AFFORDABLE:
+            errors = errors.repeat([1 if contact.instant else 2 for contact in coarse], axis=0)
+            return mesh, fine, errors.repeat(2, axis=1)[:, : len(fine[0].lines)]
+        coarse = fine
+
+
+def _edges(mesh: Mesh, line: Array) -> Array:
+    return line[(mesh[0][0] < line) & (line < mesh[0][-1])]
+
+
+def _path(problem: Problem, mesh: Mesh, contacts: list[Contact]) -> Array:
+    """Places in z, about a feature's width apart, that the edges pass through at today's state."""
+    line, axis = int(np.abs(mesh[1] - problem.probes.y).argmin()) if len(mesh) > 1 else 0, problem.axes[0]
+    z = axis.chart.to_z(np.concatenate([_edges(mesh, contact.lines[line]) for contact in contacts]))
+    width = SHARPNESS * axis.spread
+    return width * np.unique(np.round(z / width))
+
+
+def _settled(mesh: Mesh, contacts: list[Contact], errors: Array) -> bool:
+    return all(
+        error <= ACCURACY * _edges(mesh, line).min(initial=np.inf)
+        for contact, row in zip(contacts, errors.tolist(), strict=True)
+        if not contact.early
+        for line, error in zip(contact.lines, row, strict=True)
+    )

@@ -215,20 +215,20 @@ def shaped(
 
 
 @kernel
-def step_sizes(start: float, ages: Array) -> tuple[Array, Array]:
-    """Knots and sizes, in the square root of start + age, that follow the steps to `ages` smoothly."""
+def step_cells(start: float, ages: Array) -> tuple[Array, Array]:
+    """The middles and sizes of the steps to `ages`, in the square root of start + age, and a knot at each end."""
     knots, sizes = np.empty(len(ages) + 2), np.empty(len(ages) + 2)
     root = knots[0] = math.sqrt(start)
     for n, age in enumerate(ages):
         sizes[n + 1] = math.sqrt(start + age) - root
         knots[n + 1], root = root + sizes[n + 1] / 2, root + sizes[n + 1]
     knots[-1], sizes[0], sizes[-1] = root, sizes[1], sizes[-2]
-    return knots, smoothed(sizes)
+    return knots, sizes
 
 
 @kernel
 def place_steps(knots: Array, sizes: Array, steps: int, length: float) -> Array:
-    """The ages at the ends of `steps` steps graded by `step_sizes`, the last being `length`."""
+    """The ages at the ends of `steps` steps graded by `step_cells`, the last being `length`."""
     positions, counts = np.zeros(2), np.empty(1, np.intp)
     positions[1], counts[0] = cells_up_to(knots, sizes, TIME_CUSP, knots[-1:])[0], steps
     roots, ages = _place(knots, sizes, TIME_CUSP, positions, counts, len(counts)), np.empty(steps)

@@ -9,6 +9,8 @@ from estimators.jit import kernel
 # Six points make the interpolation error in u_xx fourth order, so that it does not disturb extrapolation.
 POINTS = 6
 DEPTH = 2  # cells; the discrete free boundary is not this far from the true one
+# Where a point is: off the obstacle, or on it; and more than DEPTH cells from the free boundary, or not.
+CLEAR, BESIDE, ON, DEEP = range(4)
 
 
 @kernel
@@ -49,10 +51,7 @@ def _polynomial(
 
 @kernel
 def sample(nodes: Array, state: Array, floors: Array, line: int, first: int, last: int, points: Array) -> Array:
-    """Rows u, u_x, u_xx, u_τ and contact at `points`, from nodes first..last of one line.
-
-    Contact is 0 off the obstacle, 1 on it, and 2 on it and at least DEPTH cells from the free boundary.
-    """
+    """Rows u, u_x, u_xx, u_τ and contact at `points`, from nodes first..last of one line."""
     u, multiplier, u_tau = state[VALUE, line], state[MULTIPLIER, line], state[SLOPE, line]
     floor = floors[min(line, len(floors) - 1)]
     found = np.zeros((5, len(points)))
@@ -74,17 +73,16 @@ def sample(nodes: Array, state: Array, floors: Array, line: int, first: int, las
             start, size = _window(cell, low, high, POINTS if low < cell - 1 and cell + 2 < high else POINTS - 1)
             found[3, p] = _polynomial(nodes, u_tau, start, size, point, table)[0]
             found[0, p], found[1, p], found[2, p] = _polynomial(nodes, u, start, size, point, table)
+        everywhere, somewhere = touching, left or right
+        for i in range(max(cell - DEPTH, first + 1), min(cell + DEPTH + 2, last)):
+            everywhere, somewhere = everywhere and multiplier[i] > 0, somewhere or multiplier[i] > 0
+        found[4, p] = BESIDE if somewhere else CLEAR
         if left or right:
             value, slope, _ = _polynomial(nodes, floor, cell, 2, point, table)
             # The gap is a parabola with its vertex on the boundary; past the vertex it rises again, spuriously.
             rising = found[1, p] - slope if left else slope - found[1, p]
             if touching or rising < 0 or found[0, p] < value:
-                found[0, p], found[1, p], found[2, p], found[4, p] = value, slope, 0.0, 1.0
-                reach = range(max(cell - DEPTH, first + 1), min(cell + DEPTH + 2, last))
-                deep = touching
-                for i in reach:
-                    deep = deep and multiplier[i] > 0
-                found[4, p] += deep
+                found[0, p], found[1, p], found[2, p], found[4, p] = value, slope, 0.0, DEEP if everywhere else ON
                 found[3, p] = u_tau[cell if left else cell + 1]
     return found
 
@@ -104,9 +102,12 @@ def sample_across(
                 lines[row, p, j] = line[row, p]
     found, table = np.empty((5, len(points))), np.empty(POINTS)
     for p in range(len(points)):
-        touching = lines[4, p]
-        found[4, p] = min(touching[cell - start], touching[cell - start + 1])
-        low, high = (cell - start, cell - start + 1) if found[4, p] else (0, size - 1)
+        contact = lines[4, p]
+        found[4, p] = min(contact[cell - start], contact[cell - start + 1])
+        low, high = (cell - start, cell - start + 1) if found[4, p] >= ON else (0, size - 1)
+        for j in range(size):
+            if found[4, p] == CLEAR and contact[j] >= ON:
+                found[4, p] = BESIDE
         for row in range(4):
             found[row, p] = _polynomial(levels[start:], lines[row, p], low, high - low + 1, y, table)[0]
     return found

@@ -1,6 +1,5 @@
 """Persson and von Sydow's two passes, which hold the truncation error below one bound at every node and time."""
 
-
 import numpy as np
 
 from adaptive.engine.control import Limits, adapt, largest
@@ -9,9 +8,10 @@ from adaptive.engine.march import March
 from adaptive.engine.meshing import coarse_view
 from adaptive.engine.method import Method
 from adaptive.engine.passes import Passes
-from adaptive.engine.pilot import AXES, Pilot
+from adaptive.engine.pilot import Pilot
 from adaptive.engine.plan import Plan, Schedule
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.residuals import AXES
 from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.space import restrict

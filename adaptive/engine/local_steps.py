@@ -63,7 +63,7 @@ def redo(
     u, multiplier, slope = backward_euler(1)
     # Forward Euler, lifted onto the obstacle as the implicit step is.
     forward_slope = np.maximum(local.apply(start), (obstacle.at(ages[1]) - start) / step)
-    error = float(step_error(u, start, start, forward_slope, step, 0.0)[:, 1:-1].max())
+    error = float(np.abs(step_error(u, start, start, forward_slope, step, 0.0)[:, 1:-1]).max())
     count = min(cap, max(1, math.ceil(error / (SAFETY * eps))))
     if count > 1:
         u, multiplier, slope = backward_euler(count)

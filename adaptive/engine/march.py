@@ -1,5 +1,6 @@
 """The one time stepper: variable-step BDF2, restarted by backward Euler after each event."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Estimate(NamedTuple):
     """What one step revealed."""
 
     errors: Array  # |τ| at each node, and zero where the policy leaves it out of step control
+    signed: list[Array]  # τ on each layer
     band_error: float = 0.0  # the largest left out
     local_steps: int = 0
     local_error: float = 0.0
@@ -78,6 +80,11 @@ class March:
         return [state[VALUE] for state in self.states]
 
     @property
+    def swept(self) -> bool:
+        """Whether each step is solved only roughly, by sweeps."""
+        return self.operators[0].coupling is not None and self.method.linear_solver == "lines"
+
+    @property
     def after_break(self) -> bool:
         """Whether the history was just dropped because the coefficients broke, though u is smooth."""
         return not self.last_step and self.stretch in self.problem.break_dates
@@ -85,6 +92,12 @@ class March:
     def surfaces(self) -> list[Surface]:
         layers = zip(self.states, self.obstacles, self.operators, strict=True)
         return [Surface(self.mesh, state, floor.at(self.age), op.start, op.stop) for state, floor, op in layers]
+
+    def carried(self, later: float, earlier: float) -> Callable[[Mesh, list[Array]], list[Array]]:
+        """The problem's carry between two times, as a map like an event."""
+        carry = self.problem.carry
+        assert carry is not None
+        return lambda mesh, values: [carry(mesh, u, later, earlier) for u in values]
 
     def enter(self, stretch: int) -> None:
         """Start a stretch, from the payoff or from the event on its first date."""
@@ -116,7 +129,7 @@ class March:
 
     def step(self, age: float, tolerance: float) -> Estimate:
         """One step to `age`, with its error estimate. Raises Stalled, leaving the state spoiled, if a solve does."""
-        step, ages = age - self.age, np.array((age,))
+        step, ages, signed = age - self.age, np.array((age,)), []
         ratio, _, gamma = bdf2(step, self.last_step)
         if not self.problem.steady:
             self._rediscretise(ages)
@@ -137,13 +150,14 @@ class March:
             self._account(iterations)
             if self._transparent is not None:
                 self._transparent.reopen(state, self.age)
-            errors = step_error(state[VALUE], before[VALUE], before[PREVIOUS], before[SLOPE], step, ratio)
+            signed.append(step_error(state[VALUE], before[VALUE], before[PREVIOUS], before[SLOPE], step, ratio))
             if layer == 0:
-                counted = self.method.policy is Policy.COUNT or not self.problem.layers[0].constrained
-                estimate = Estimate(errors) if counted else self._treat_band(errors, before[MULTIPLIER], age)
+                estimate = Estimate(np.abs(signed[0]), signed)
+                if self.method.policy is not Policy.COUNT and self.problem.layers[0].constrained:
+                    estimate = self._treat_band(estimate, before[MULTIPLIER], age)
             else:
-                errors[:, : operator.start] = errors[:, operator.stop :] = 0.0
-                np.maximum(estimate.errors, errors, out=estimate.errors)
+                signed[-1][:, : operator.start] = signed[-1][:, operator.stop :] = 0.0
+                np.maximum(estimate.errors, np.abs(signed[-1]), out=estimate.errors)
         self.age, self.last_step = age, step
         return estimate
 
@@ -214,8 +228,8 @@ class March:
             for beyond in (slice(operator.start), slice(operator.stop, None)):
                 state[:MULTIPLIER, :, beyond] = self.states[layer - 1][VALUE, :, beyond]
 
-    def _treat_band(self, errors: Array, old_multiplier: Array, age: float) -> Estimate:
-        state, count, local_error = self.states[0], 0, 0.0
+    def _treat_band(self, estimate: Estimate, old_multiplier: Array, age: float) -> Estimate:
+        state, errors, count, local_error = self.states[0], estimate.errors, 0, 0.0
         near: Mask = local_steps.band(old_multiplier, state[MULTIPLIER])
         if self.method.policy is Policy.SUB_STEP and near.any():
             columns = local_steps.box(near)
@@ -233,7 +247,8 @@ class March:
             )
             call, node = COSTS["direct" if self.operators[0].coupling else "lines"]
             self.work.spend((count + 1) * (call + node * near.sum()))
-        return Estimate(np.where(near, 0.0, errors), float(errors[near].max(initial=0.0)), count, local_error)
+        band_error = float(errors[near].max(initial=0.0))
+        return Estimate(np.where(near, 0.0, errors), estimate.signed, band_error, count, local_error)
 
     def _account(self, iterations: int, calls: int = 1) -> None:
         self.work.linear_iterations += iterations

@@ -1,6 +1,7 @@
 """From the pilot's truncation errors to graded meshes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,6 +38,20 @@ def _add_felt(felt: Array, errors: Array, weights: Array, duration: float, along
             )
 
 
+def add_felt(felt: Sequence[Array], errors: list[Array], weights: Array, duration: float) -> None:
+    """Add each axis's errors over a `duration`, times the weights of their nodes, to what is felt along that axis."""
+    for axis, along in enumerate(felt):
+        _add_felt(along, errors[axis], weights, duration, axis == 0)
+
+
+def best_shape(knots: Array, cells: Array, errors: Array, cusps: tuple[float, ...]) -> tuple[Array, float]:
+    """Sizes that add up to one cell, and its error, given the second-order `errors` made with `cells`."""
+    sizes, error = shaped(knots, cells, errors, np.array(cusps), PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
+    if not math.isfinite(error):
+        raise Stalled("the estimate of the error is not finite")
+    return sizes, error
+
+
 def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[Grading, ...], float]:
     """The smallest mesh whose error at the probes is about `targets`, one for each axis.
 
@@ -45,15 +60,11 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
     """
     felt = [np.zeros((len(z) + 1) // 2) for z in pilot.influence.z]
     for look in pilot.looks(repair=False):
-        weights = pilot.influence.at(look.time)
-        for i, errors in enumerate(look.errors):
-            _add_felt(felt[i], errors, weights, look.duration, i == 0)
+        add_felt(felt, look.errors, pilot.influence.at(look.time), look.duration)
     shapes, counts = [], []
     for axis, z, errors, target in zip(pilot.problem.axes, pilot.influence.z, felt, targets, strict=True):
         knots, cells = coarse_view(z)
-        sizes, error = shaped(knots, cells, errors, np.array(axis.cusps), PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
-        if not math.isfinite(error):
-            raise Stalled("the pilot solve is not finite")
+        sizes, error = best_shape(knots, cells, errors, axis.cusps)
         shapes.append((knots, sizes))
         counts.append(math.sqrt(error / target))
     coarser = max(math.prod([max(count, 1.0) for count in counts]) / most, 1.0) ** (1 / len(counts))

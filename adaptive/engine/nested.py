@@ -1,46 +1,41 @@
-"""The nested check, which turns local error control into a bound on the price.
+"""The nested check, and the loop that turns it into a price within a tolerance.
 
 A plan is replayed at rising levels. The last three give an extrapolated price and its error; a replay on a longer
-domain gives the error of cutting it short.
+domain gives the error of cutting it short. While the error is too large, the loop climbs a level if that is cheap, and
+otherwise plans again from what it has learnt.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine import forecast
 from adaptive.engine.control import Step
-from adaptive.engine.ladder import Ladder, Verdict, replayed
-from adaptive.engine.march import MAX_NODES
+from adaptive.engine.ladder import Ladder, replayed
 from adaptive.engine.method import Method
-from adaptive.engine.passes import TRIAL_LEVEL, to_price_error
-from adaptive.engine.plan import Plan
+from adaptive.engine.passes import to_price_error
+from adaptive.engine.plan import FIRST_LEVELS, Plan
 from adaptive.engine.problem import Problem, Settings
+from adaptive.engine.review import replan, replan_cost
+from adaptive.engine.verdict import Verdict, conclude
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 from estimators.nested import ROUNDING
 
-NEXT_LEVELS = (3, 5)  # after TRIAL_LEVEL; closer levels are cheaper, but hide the error several times as often
-RUNG = (1.5, 1.8)  # the least and most that one level is finer than the last
 AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
-WIDER = 1.5
-# An error SUSPECT times the tolerance is checked with inner tolerances STRICT times as large, which cost up to about
-# STRICT_COST times as much, and are kept if they divide the error by HELPS.
-SUSPECT, STRICT, STRICT_COST, HELPS = 10.0, 0.005, 20.0, 4.0
-MOST_WIDENINGS = 3
-FURTHEST_FORECAST = 10.0  # times the level
-COST_POWER = {1: 2.0, 2: 3.4}  # of the level, by the number of axes; finer meshes also take more sweeps
+WIDER, MOST_WIDENINGS = 1.5, 3
+MOST_PLANS = 3
+DEAR = 2.0  # times the cost of planning again: the cost of climbing on at which that is tried
+HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
+NEW_PLAN = (1.25, 3.0)  # the least and most that one is finer than the last; a near miss would cost a whole level
+GREEKS_WORK = 0.03  # nominal seconds that one axis may spend on leaving no probe in doubt beside the free boundary
 
 
 class Checked(NamedTuple):
-    """Price, delta, gamma and theta at each probe, with their errors."""
-
-    quotes: Array
-    errors: Array
+    verdict: Verdict
     ladder: Ladder
     history: list[Step]
     shortfall: str = ""  # why the tolerance was not met, if it was not
@@ -51,8 +46,7 @@ class Checked(NamedTuple):
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
     """The errors that a finished plan leaves on a similar problem."""
     ladder = replayed(problem, plan, method, work)
-    verdict = ladder.conclude(ladder.edge_errors())
-    return Checked(verdict.quotes, verdict.errors, ladder, [])
+    return Checked(conclude(ladder, ladder.edge_errors()), ladder, [])
 
 
 @np.errstate(all="ignore")  # whatever overflows is caught as not finite
@@ -65,76 +59,64 @@ def check(
     spare: int = 0,
 ) -> Checked:
     """Refine until the error is within `tol` at all but `spare` probes, or it is clear that it will not be."""
+    ladder, edge, history = _first_ladder(pose, settings, tol, method, work)
+    best = latest = Checked(conclude(ladder.with_first_levels(), edge), ladder, history)
+    plans = 1
+    while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
+        try:
+            needed = forecast.need(latest.verdict, AIM * tol)
+            if plans < MOST_PLANS and _should_replan(ladder, needed, latest.verdict):
+                finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
+                plan, plans = replan(ladder, missing, finer), plans + 1
+                ladder = Ladder(ladder.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
+            else:
+                ladder.climb(forecast.next_level(ladder, needed))
+        except (OutOfWork, Stalled) as reason:
+            shortfall = "" if (best.verdict.errors[0] <= tol).all() else str(reason)
+            return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.ladder, best.verdict))
+        latest = Checked(conclude(ladder, edge), ladder, history)
+        if ladder is best.ladder or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
+            best = latest
+    return latest
+
+
+@np.errstate(all="ignore")
+def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
+    """Climb on, while that is cheap, if a probe is beside the free boundary. Its Greeks are harder than its price."""
+    ladder, verdict = checked.ladder, checked.verdict
+    allowance = min(GREEKS_WORK, ladder.work.left / 2) if len(ladder.problem.axes) == 1 else 0.0
+    while verdict.unresolved and (allowance := allowance - forecast.cost(ladder, forecast.RUNG[0])) > 0:
+        trial = ladder.copy()
+        try:
+            trial.climb(round(forecast.RUNG[0] * ladder.levels[-1]))
+        except (OutOfWork, Stalled):
+            break
+        ladder, verdict = trial, conclude(trial, verdict.edge)
+        if (verdict.errors[0] <= AIM * tol).all():
+            checked = checked._replace(verdict=verdict, ladder=ladder)
+    return checked
+
+
+def _first_ladder(
+    pose: Callable[[Settings], Problem], settings: Settings, tol: Array | float, method: Method, work: Work
+) -> tuple[Ladder, Array, list[Step]]:
+    """The lowest level of a first plan, on a domain that is wide enough; the errors from its ends; the trial steps."""
     least = tol if isinstance(tol, float) else float(tol.min())
     for widenings in range(MOST_WIDENINGS, -1, -1):
         problem = pose(settings)
         allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
         if edge is None or edge[0, 0] <= allowed or not widenings:
             passes = to_price_error(problem, least / problem.unit, method, work)
-            ladder = Ladder(problem, passes.plan, method, work, TRIAL_LEVEL, passes.march)
+            ladder = Ladder(problem, passes.plan, method, work, FIRST_LEVELS[0], passes.march)
             if edge is not None or ((edge := ladder.edge_errors())[0] <= allowed * tol / least).all():
                 break
         settings = settings._replace(reach=WIDER * settings.reach)
     assert edge is not None
-    for level in NEXT_LEVELS:
-        ladder.climb(level)
-    verdict = ladder.conclude(edge)
-    if len(problem.axes) > 1 and not spare and problem.carry is None and (verdict.errors[0] > SUSPECT * tol).any():
-        ladder, verdict = _with_stricter_sweeps(ladder, verdict, edge)
-    while True:
-        if np.count_nonzero(verdict.errors[0] <= AIM * tol) >= len(problem.probes.x) - spare:
-            return Checked(verdict.quotes, verdict.errors, ladder, passes.history)
-        try:
-            ladder.climb(_next_level(ladder, verdict, AIM * tol))
-        except (OutOfWork, Stalled) as reason:
-            shortfall = "" if (verdict.errors[0] <= tol).all() else str(reason)
-            return Checked(
-                verdict.quotes, verdict.errors, ladder, passes.history, shortfall, _reachable(ladder, verdict)
-            )
-        verdict = ladder.conclude(edge)
+    return ladder, edge, passes.history
 
 
-def _with_stricter_sweeps(ladder: Ladder, verdict: Verdict, edge: Array) -> tuple[Ladder, Verdict]:
-    """The same levels solved far more exactly, if that helps.
-
-    With long steps and strong correlation, sweeps crawl, so they stop well short. Refining would not cure that.
-    """
-    if ladder.work.spent + STRICT_COST * ladder.last_cost > ladder.work.limit / 2:
-        return ladder, verdict
-    try:
-        strict = replayed(
-            ladder.problem, replace(ladder.final_plan(), error=STRICT * ladder.plan.error), ladder.method, ladder.work
-        )
-    except (OutOfWork, Stalled):
-        return ladder, verdict
-    second = strict.conclude(edge)
-    return (strict, second) if HELPS * second.errors[0].max() < verdict.errors[0].max() else (ladder, verdict)
-
-
-def _next_level(ladder: Ladder, verdict: Verdict, tol: Array | float) -> int:
-    """The next rung toward the level that the errors call for. Raises OutOfWork if that level is out of reach."""
-    errors, fast, slow = verdict.errors[0], verdict.fast[0], verdict.slow[0]
-    if not np.isfinite(errors).all():
-        raise OutOfWork("the solution is not finite")
-    missing = errors > tol
-    fast, slow, room = fast[missing], slow[missing], (tol - (errors - fast - slow))[missing]
-    if not (room > 0).all():
-        raise OutOfWork("rounding, or the end of the domain, already costs more than that")
-    likely = math.sqrt(float(((fast + slow) / room).max()))
-    at_best = max(float((fast / room).max()) ** (1 / 3), math.sqrt(float((slow / room).max())))
-    rungs = max(math.ceil(math.log(likely) / math.log(RUNG[1])), 1)
-    rung = min(max(likely ** (1 / rungs), RUNG[0]), RUNG[1])
-    finer, dimensions, work = max(at_best, rung), len(ladder.problem.axes), ladder.work
-    if ladder.surfaces[0].state[0].size * len(ladder.surfaces) * finer**dimensions > MAX_NODES:
-        raise OutOfWork("that needs more than 2 GB of memory")
-    if (cost := work.spent + ladder.last_cost * finer ** COST_POWER[dimensions]) > work.limit:
-        raise OutOfWork(f"that needs at least {cost:.2g} s of work, and the limit is {work.limit:g} s")
-    return math.ceil(ladder.levels[-1] * rung)
-
-
-def _reachable(ladder: Ladder, verdict: Verdict) -> float:
-    """The error that a tenth of the work limit should buy."""
-    spare = max(ladder.work.limit / 10 / ladder.last_cost, 1.0)
-    finer = min(spare ** (1 / COST_POWER[len(ladder.problem.axes)]), FURTHEST_FORECAST)
-    falling = (verdict.fast + verdict.slow)[0]
-    return float((verdict.errors[0] - falling * (1 - 1 / finer**2)).max())
+def _should_replan(ladder: Ladder, needed: forecast.Need, verdict: Verdict) -> bool:
+    # Without the expected order, a plan's error may fall only as fast as its level rises.
+    climbing = forecast.cost(ladder, needed.likely if verdict.confirmed else needed.likely**2)
+    dear = DEAR * replan_cost(ladder) < min(climbing, ladder.work.left)
+    return dear and forecast.cost(ladder, needed.at_best) < HOPELESS * ladder.work.limit

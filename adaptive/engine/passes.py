@@ -11,12 +11,12 @@ from adaptive.engine.march import March
 from adaptive.engine.meshing import least_error
 from adaptive.engine.method import Method
 from adaptive.engine.pilot import Pilot
-from adaptive.engine.plan import Plan, Schedule
+from adaptive.engine.plan import FIRST_LEVELS, Plan, Schedule
 from adaptive.engine.problem import Mesh, Problem, Stretch
 from adaptive.solvers.work import Work
 from estimators import Array
 
-TRIAL_LEVEL = 2  # of the mesh on which `to_price_error` chooses steps
+TRIAL_LEVEL = FIRST_LEVELS[0]  # of the mesh on which `to_price_error` chooses steps, which is then replayed
 # Those steps only have to reveal their shape and the error that they leave, so they are few: the error allowed in
 # each is this share of u_τ.
 TRIAL_ERROR = 0.55

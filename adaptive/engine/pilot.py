@@ -7,18 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.discretise import discretise
 from adaptive.engine.grading import Grading, grade, sharpen
 from adaptive.engine.influence import Influence
 from adaptive.engine.march import March
 from adaptive.engine.method import Method, Policy
-from adaptive.engine.problem import Axis, Mesh, Problem
+from adaptive.engine.problem import Axis, Problem
+from adaptive.engine.residuals import AXES, Residuals
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
-from adaptive.solvers.operator import Operator
 from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.jit import kernel
-from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles, truncation_error
+from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles
 
 CELLS_PER_FOLD = 3.5  # at level 1, for each factor e in the distance from a feature
 FEWEST_CELLS = 4
@@ -27,7 +26,6 @@ TWO_LOOKS = tuple((np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2)
 ONE_LOOK = (0.4 * (np.arange(1.0, 6.0) / 5) ** 2,)
 INNER_TOLERANCE = 1e-5
 CARRY_INTERVAL = 0.05  # of a stretch; a typical step, over which to measure the error of transport
-AXES = (-1, -2)  # where x and y are in an array of values
 
 
 @kernel
@@ -79,12 +77,11 @@ class Pilot:
             method = replace(method, splitting=False, policy=Policy.COUNT)
         self._weights = self.influence.at(problem.dates[0] / 2)
         self._march = March(problem, self.mesh, method, work, self._weights, math.inf)
-        self._halved = [(*self.mesh[:i], self.mesh[i][::2].copy(), *self.mesh[i + 1 :]) for i in range(len(self.mesh))]
+        self._residuals = Residuals(self._march)
 
     def looks(self, repair: bool) -> Iterator[Look]:
         """March, pausing in each stretch. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
-        coarse: list[list[Operator]] = []
         # Where a whole price takes under a millisecond, a second look costs more than the better mesh saves.
         brief = not repair and len(self.mesh) == len(problem.stretches) == 1 and problem.steady and not problem.carry
         for index, stretch in enumerate(problem.stretches):
@@ -93,19 +90,9 @@ class Pilot:
                 ages = fractions * stretch.length
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
-                if not (coarse and problem.steady and (problem.uniform or duration < ages[-1])):
-                    coarse = [discretise(problem, mesh, index, (march.sampled,)) for mesh in self._halved]
-                errors = []
-                for axis, operators, mesh in zip(AXES, coarse, self._halved, strict=False):
-                    layers = [
-                        np.abs(truncation_error(a.apply, b.apply, u, axis))
-                        for a, b, u in zip(march.operators, operators, march.values, strict=True)
-                    ]
-                    if problem.carry is not None and axis == AXES[len(self.mesh) - 1]:
-                        layers[0] += self._transport_error(mesh, axis, CARRY_INTERVAL * stretch.length)
-                    if repair and problem.layers[0].constrained:
-                        layers[0] = self._repaired(layers[0], axis)
-                    errors.append(layers[0] if len(layers) == 1 else np.maximum(*layers))
+                errors = self._residuals.now(CARRY_INTERVAL * stretch.length)
+                if repair and problem.layers[0].constrained:
+                    errors = list(map(self._repaired, errors, AXES))
                 yield (
                     Look(march.time, stretch.length, errors)
                     if brief
@@ -120,17 +107,6 @@ class Pilot:
     @property
     def values(self) -> Array:
         return self._march.values[-1]
-
-    def _transport_error(self, coarse: Mesh, axis: int, interval: float) -> Array:
-        carry, time = self.problem.carry, self._march.time
-        assert carry is not None
-        moved = truncation_error(
-            lambda u: carry(self.mesh, u, time + interval, time),
-            lambda u: carry(coarse, u, time + interval, time),
-            self.values,
-            axis,
-        )
-        return np.abs(moved) / interval
 
     def _repaired(self, errors: Array, axis: int) -> Array:
         """Section 5.1 of Persson and von Sydow: one-sided differences on one axis, a neighbour's value on two."""

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.grading import TIME_CUSP, Grading, place_steps, step_sizes
+from adaptive.engine.grading import TIME_CUSP, Grading, place_steps, smoothed, step_cells
 from adaptive.engine.problem import Mesh, Problem, Settings, Stretch
 from estimators import Array
 
+FIRST_LEVELS = (2, 3, 5)  # closer levels are cheaper, but hide the error several times as often
 CUSP_SHARE = 0.5  # of a singular stretch, in the root of its age, over which the steps shrink
 CUSP_STEPS = 1 + (TIME_CUSP - 1) * CUSP_SHARE  # so that the other steps stay as they were
 
@@ -24,7 +25,12 @@ class Schedule(NamedTuple):
     @classmethod
     def through(cls, stretch: Stretch, ages: Array, steps: int) -> "Schedule":
         """Steps spaced smoothly like those that ended at `ages`."""
-        return cls.graded(stretch, *step_sizes(stretch.age, ages), steps)
+        knots, sizes = step_cells(stretch.age, ages)
+        return cls.graded(stretch, knots, smoothed(sizes), math.ceil(CUSP_STEPS * steps) if stretch.singular else steps)
+
+    @classmethod
+    def even(cls, stretch: Stretch, steps: int) -> "Schedule":
+        return cls.through(stretch, np.array((stretch.length,)), steps)
 
     @classmethod
     def graded(cls, stretch: Stretch, knots: Array, sizes: Array, steps: int) -> "Schedule":
@@ -33,7 +39,7 @@ class Schedule(NamedTuple):
             return cls(knots, sizes, steps)
         start = knots[-1] - CUSP_SHARE * (knots[-1] - knots[0])
         sizes = np.append(sizes[knots < start], (np.interp(start, knots, sizes), 0.0))
-        return cls(np.append(knots[knots < start], (start, knots[-1])), sizes, math.ceil(CUSP_STEPS * steps))
+        return cls(np.append(knots[knots < start], (start, knots[-1])), sizes, steps)
 
     def ages(self, level: int, length: float) -> Array:
         """The end of each step, stretched to `length` so that a plan survives a change of dates."""
@@ -54,6 +60,9 @@ class Plan:
     def mesh(self, level: int) -> Mesh:
         return tuple([grading.nodes(level) for grading in self.gradings])
 
+    def nodes(self, level: int) -> tuple[int, ...]:
+        return tuple(level * int(grading.counts.sum()) + 1 for grading in self.gradings)
+
     def ages(self, level: int, stretches: tuple[Stretch, ...]) -> list[Array]:
         return [
             schedule.ages(level, stretch.length) for schedule, stretch in zip(self.schedules, stretches, strict=True)
@@ -66,8 +75,7 @@ class Plan:
         schedules, span = self.schedules, problem.dates[0]
         if len(schedules) != len(problem.stretches):  # the coefficients have other breaks, so share the steps afresh
             schedules = tuple(
-                Schedule.through(part, np.array((part.length,)), math.ceil(self.steps(1) * part.length / span))
-                for part in problem.stretches
+                Schedule.even(part, math.ceil(self.steps(1) * part.length / span)) for part in problem.stretches
             )
         return replace(self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.axes)), schedules=schedules)
 
@@ -86,5 +94,4 @@ class Plan:
 
     def __repr__(self) -> str:
         level = self.levels[-1] if self.levels else 1
-        nodes = tuple(level * int(grading.counts.sum()) + 1 for grading in self.gradings)
-        return f"Plan(nodes={nodes}, steps={self.steps(level)})"
+        return f"Plan(nodes={self.nodes(level)}, steps={self.steps(level)})"

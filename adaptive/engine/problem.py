@@ -163,9 +163,12 @@ class Problem(ABC):
         """A bound on what the open ends do to each row of the quotes, if one is known without measuring."""
         return None
 
-    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
-        """Overwrite, in place, whatever is known exactly about the final quotes and their errors."""
-        return
+    def settle(self, quotes: Array, touching: Mask) -> Mask | None:
+        """Overwrite, in place, whatever is known exactly about the final quotes, given which are on the obstacle.
+
+        Returns the probes that are exercised today, if any can be.
+        """
+        return None
 
     def coordinates(self, mesh: Mesh, time: float) -> Mesh:
         """The nodes in the units of `labels`."""

@@ -11,7 +11,7 @@ from estimators.jit import kernel
 
 # In cells of the coarsest mesh. An error estimate can vanish by accident at one point, but not at all of these.
 OFFSETS = (0.0, -0.6, 0.6, -1.5, 1.5)
-TOUCHING = 4  # the row of a reading that says whether the point is on the obstacle (1), or well inside contact (2)
+TOUCHING = 4  # the row of a reading that says where the point is against the obstacle, from CLEAR to DEEP
 
 
 class Surface(NamedTuple):

@@ -2,19 +2,21 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, partial
 
 import numpy as np
 
-from adaptive.engine.free_boundary import Contact, locate, trace
+from adaptive.engine.free_boundary import Contact, discrepancy, locate, trace
 from adaptive.engine.method import Method
+from adaptive.engine.passes import Passes
 from adaptive.engine.problem import Mesh, Problem
 from adaptive.errors import ToleranceNotMet
 from adaptive.inputs.checks import SAME_DATE, number, refuse
 from adaptive.pricing.options import WORK_LIMIT
 from adaptive.solvers.base import Stalled
-from adaptive.solvers.work import OutOfWork, Work
+from adaptive.solvers.work import OutOfTime, OutOfWork, Work
 from estimators import Array
 
 
@@ -24,10 +26,12 @@ class Boundary:
     `lower` and `upper` are the ends of that region at each of `times`, and are NaN where there is none. A put's
     boundary is `upper`, and a call's is `lower`. They are spots, or the ratio named in `axes[0]`. If there is a second
     axis (Heston's variance, or an Asian's average), they have a column for each of `states`.
+    `error` is shaped like them, and estimates how far either may be off.
     `dates` are the Bermudan and dividend dates among `times`, on which the region is that of an instant.
     """
 
-    def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact]) -> None:
+    def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact], errors: Callable[[], Array]) -> None:
+        self._errors, self._units = errors, np.array([contact.unit for contact in contacts])
         self._contacts = [
             contact._replace(lines=[contact.unit * line for line in contact.lines]) for contact in reversed(contacts)
         ]
@@ -47,6 +51,11 @@ class Boundary:
     @cached_property
     def upper(self) -> Array:
         return self._ends(-1)
+
+    @cached_property
+    def error(self) -> Array:
+        found = (self._units[:, None] * self._errors())[::-1]
+        return found[:, 0] if self.states is None else found
 
     def region(self, time: float = 0.0, state: float | None = None) -> list[tuple[float, float]]:
         """The intervals in which to exercise at `time`, and at `state` on the second axis (by default today's).
@@ -102,14 +111,30 @@ def _blend(first: Array, second: Array, part: float) -> Array:
     return (1 - part) * first + part * second
 
 
-def traced(problem: Problem, mesh: Mesh, ages: Iterable[Array], method: Method, eps: float) -> Boundary:
+def traced(problem: Problem, passes: Passes, method: Method, eps: float) -> Boundary:
     """The boundary of a march already made, by making it again."""
-    return Boundary(problem, mesh, trace(problem, mesh, ages, method, Work(math.inf), eps))
+    contacts = trace(problem, passes.march.mesh, passes.ages, method, Work(math.inf), eps)
+    return Boundary(problem, passes.march.mesh, contacts, partial(_by_halving, problem, passes, contacts, eps))
+
+
+def _by_halving(problem: Problem, passes: Passes, contacts: list[Contact], eps: float) -> Array:
+    """Twice the change, which covers the error of the coarser march at first order or better."""
+    mesh = passes.plan.mesh(2)
+    halved = [np.interp(np.arange(1, 2 * len(ages) + 1) / 2, range(len(ages) + 1), (0, *ages)) for ages in passes.ages]
+    with _explained("the exercise boundary's error"):
+        return 2 * discrepancy(mesh, contacts, trace(problem, mesh, halved, Method(), Work(math.inf), eps))
 
 
 def solved_for(problem: Problem) -> Boundary:
     """The boundary from solves of its own. The mesh behind a price is fine only around the spots asked for."""
+    with _explained("the exercise boundary"), Work(WORK_LIMIT) as work:
+        mesh, contacts, errors = locate(problem, work)
+    return Boundary(problem, mesh, contacts, errors.copy)
+
+
+@contextmanager
+def _explained(subject: str) -> Iterator[None]:
     try:
-        return Boundary(problem, *locate(problem, Work(WORK_LIMIT)))
-    except (OutOfWork, Stalled) as reason:
-        raise ToleranceNotMet(f"the exercise boundary was not found: {reason}") from None
+        yield
+    except (OutOfWork, OutOfTime, Stalled) as reason:
+        raise ToleranceNotMet(f"{subject} was not found: {reason}") from None

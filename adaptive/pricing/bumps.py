@@ -6,16 +6,23 @@ from copy import copy
 
 import numpy as np
 
+from adaptive.engine.interpolation import ON
 from adaptive.engine.ladder import Ladder, replayed
+from adaptive.engine.nested import Checked
 from adaptive.engine.problem import Problem
+from adaptive.engine.verdict import greeks_beside_boundary, surely_exercised
 from adaptive.inputs.checks import store
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import Heston, LocalVol, Model
 from adaptive.problems.local_vol import VolFunction
-from estimators import Array
+from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
-ROUNDING = 1e-13  # in a price, relative to the strike
+# Beside the exercise boundary that distance is far shorter, so the bump is tried this many times smaller too.
+SMALLER, MOST_BUMPS = 30.0, 3
+CURVED = 0.01  # a price whose slope changes by this share over a bump calls for that
+NOISE = 1e-13  # in a price, relative to the strike
+COST = 2.0  # of one Greek, as a multiple of the price's
 
 
 def _shifted(term: float | Curve, shift: float) -> float | Curve:
@@ -37,18 +44,38 @@ def bumped(model: Model, greek: str, shift: float) -> Model:
     return result
 
 
-def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], base: Ladder) -> tuple[Array, Array]:
-    """The derivative at each probe, and its error. Bumps are upward only, since a volatility may be 0."""
+@np.errstate(all="ignore")
+def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], checked: Checked) -> tuple[Array, Array]:
+    """The derivative at each probe, and its error. What is paid on exercise depends on neither input."""
+    base, exercised = checked.ladder, checked.verdict.exercised
     expiry, spread = base.problem.dates[0], base.problem.axes[0].spread
     shift = BUMP * (min(spread / expiry, 1 / expiry, 0.1) if greek == "rho" else spread / math.sqrt(expiry))
+    values, errors = np.zeros(len(base.problem.probes.x)), np.where(surely_exercised(base), 0.0, np.inf)
+    curved, spent = errors > 0, base.work.spent
+    for tries in range(1, MOST_BUMPS + 1):
+        if not curved.any():
+            break
+        value, error, bent = _difference(lambda size: pose(bumped(model, greek, size)), base, shift)
+        better = curved & ~(errors <= error)
+        values[better], errors[better] = value[better], error[better]
+        affordable = 2 * (base.work.spent - spent) / tries < base.work.left
+        curved, shift = better & bent & base.problem.layers[0].constrained & affordable, shift / SMALLER
+    if exercised is not None:
+        # Only a probe that is in doubt has touched the obstacle, and then its error stands.
+        errors[exercised & ~base.contact()[:, 0].any(axis=0)] = 0.0
+        values[exercised] = 0.0
+    return values, errors
+
+
+def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) -> tuple[Array, Array, Mask]:
+    """The derivative, its error, and where the shift was too long. It is upward only, since a volatility may be 0."""
     plan = base.final_plan()
-    once, twice = (
-        replayed(pose(bumped(model, greek, n * shift)), plan, base.method, base.work, base.reader.offsets)
-        for n in (1, 2)
-    )
-    prices = [ladder.quotes()[:1] for ladder in (base, once, twice)]
-    value, _, _, error = base.extrapolated((4 * prices[1] - 3 * prices[0] - prices[2]) / (2 * shift))[:, 0]
-    # The difference formula's own error is second order: about BUMP times that of the first-order formula.
-    curvature = np.abs(prices[0] - 2 * prices[1] + prices[2])[0, -1, 0] / shift
-    errors = error + 10 * BUMP * curvature + ROUNDING * base.problem.unit / shift
-    return value, errors
+    ladders = [base, *(replayed(pose(n * shift), plan, base.method, base.work, base.reader.offsets) for n in (1, 2))]
+    now, once, twice = (ladder.quotes()[:1, -3:] for ladder in ladders)
+    (value,), (error,) = greeks_beside_boundary(base, (4 * once - 3 * now - twice) / (2 * shift))
+    # The first-order formula is off by `curvature`, and this one by a share of that, unless it crosses the boundary.
+    curvature = np.abs(now - 2 * once + twice)[0, -1, 0] / shift
+    sides = np.array([ladder.contact()[-1, 0] >= ON for ladder in ladders])
+    share = np.where(sides.any(axis=0), 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
+    error = error + share * curvature + NOISE * base.problem.unit / shift
+    return value, error, sides.any(axis=0) | (curvature > CURVED * np.abs(value))

@@ -23,7 +23,7 @@ from adaptive.pricing.solution import Stats
 from adaptive.problems import posing
 from adaptive.problems.spot import SpotProblem
 from adaptive.solvers.base import Stalled
-from adaptive.solvers.work import OutOfWork, Work
+from adaptive.solvers.work import OutOfTime, OutOfWork, Work
 from estimators import Array
 
 MAX_CONTRACTS = 10_000_000
@@ -128,19 +128,15 @@ def _solve(job: Job) -> Priced:
     if not living.any():
         return Priced(quotes, errors, {}, Stats())
     spots, tols = job.spots[living], job.tols[living]
+    settings = Settings(reach_for(tols / posing.scale(job.contract, spots)))
     try:
-        checked = check(
-            partial(_pose, job, spots),
-            Settings(reach_for(tols / posing.scale(job.contract, spots))),
-            tols,
-            DEFAULT,
-            work,
-            job.spare,
-        )
-    except (OutOfWork, Stalled) as error:
+        with work:
+            job = job._replace(model=posing.scanned(job.model, job.contract, spots))
+            checked = check(partial(_pose, job, spots), settings, tols, DEFAULT, work, job.spare)
+    except (OutOfWork, OutOfTime, Stalled) as error:
         quotes[:, living], errors[:, living], reason, stats = np.nan, np.inf, str(error), Stats()
     else:
-        quotes[:, living], errors[:, living] = checked.quotes, checked.errors
+        quotes[:, living], errors[:, living] = checked.verdict.quotes, checked.verdict.errors
         reason, stats = checked.shortfall, Stats.of(checked.ladder.surfaces[0].mesh, checked.ladder.steps, work, 0.0)
     missed = ~((errors[0] <= job.tols) & np.isfinite(quotes).all(axis=0))
     return Priced(

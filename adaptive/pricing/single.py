@@ -10,21 +10,20 @@ import numpy as np
 
 from adaptive.engine.local_error import to_local_error
 from adaptive.engine.method import Method
-from adaptive.engine.nested import Checked, check, check_again
+from adaptive.engine.nested import Checked, check, check_again, resolve_greeks
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SMALLEST, items, number, numbers, refuse, word
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
-from adaptive.pricing import boundary
-from adaptive.pricing.bumps import sensitivity
+from adaptive.pricing import boundary, bumps
 from adaptive.pricing.options import WORK_LIMIT, allowance, choose_method, is_transparent
 from adaptive.pricing.result import Result
 from adaptive.pricing.solution import Solution, Stats
 from adaptive.problems import posing
 from adaptive.solvers.base import Stalled
-from adaptive.solvers.work import OutOfWork, Work
+from adaptive.solvers.work import OutOfTime, OutOfWork, Work
 from estimators import Array
 
 DEFAULT_TOLERANCE = 1e-5  # of the strike
@@ -53,7 +52,7 @@ def price(
     plan: an earlier result's, to reprice on the same mesh and steps, so that prices are smooth in the inputs.
         Nothing is refined: the error is reported, and is held to `tol` only if that is given.
     far_field: "exact" for Han and Wu's artificial boundary, on a shorter domain.
-    work_limit: in nominal seconds, counted from nodes and steps rather than from a clock.
+    work_limit: in seconds. They are counted from nodes and steps, and processor time stays within twice as many.
 
     Raises InvalidInput, or ToleranceNotMet with the best result found.
     """
@@ -79,29 +78,31 @@ def price(
         spots = spots[living]
     scale = posing.scale(contract, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
+    # Each extra Greek replays the price's levels, so the price gets only its share of the limit.
+    work.reserved = work.limit * (1 - 1 / (1 + bumps.COST * len(wanted))) if work.limit < math.inf else 0.0
     try:
-        model = posing.scanned(model, contract, spots)
-        if plan is None:
-            settings = Settings(reach_for(limit / scale), transparent=transparent)
-            checked = check(partial(posing.pose, contract, model, spots), settings, limit, method, work)
-        else:
-            checked = _follow(plan, posing.pose(contract, model, spots, plan.settings), allowed, method, work)
-    except (OutOfWork, Stalled) as reason:
+        with work:
+            posed = posing.scanned(model, contract, spots)
+            if plan is None:
+                settings = Settings(reach_for(limit / scale), transparent=transparent)
+                checked = check(partial(posing.pose, contract, posed, spots), settings, limit, method, work)
+                checked = checked if checked.shortfall else resolve_greeks(checked, limit)
+            else:
+                checked = _follow(plan, posing.pose(contract, posed, spots, plan.settings), allowed, method, work)
+            ladder, problem, work.reserved = checked.ladder, checked.ladder.problem, 0.0
+            values[:4, living], errors[:4, living] = checked.verdict.quotes, checked.verdict.errors
+            for row, greek in enumerate(wanted, 4):
+                pose = partial(posing.pose, contract, spots=spots, settings=problem.settings)
+                values[row, living], errors[row, living] = bumps.sensitivity(greek, posed, pose, checked)
+    except (OutOfWork, OutOfTime, Stalled) as reason:
         raise ToleranceNotMet(f"no price was reached: {reason}; raise work_limit or loosen tol") from None
-    values[:4, living], errors[:4, living] = checked.quotes, checked.errors
-    ladder, problem = checked.ladder, checked.ladder.problem
-    work.limit = math.inf  # the bumps cost a fixed multiple of what is already spent
-    for row, greek in enumerate(wanted, 4):
-        values[row, living], errors[row, living] = sensitivity(
-            greek, model, partial(posing.pose, contract, spots=spots, settings=problem.settings), ladder
-        )
 
     used = ladder.final_plan()
     stats = Stats.of(ladder.surfaces[0].mesh, ladder.steps, work, time.perf_counter() - started)
     find_boundary = (
         partial(_own_boundary, contract, model, float(spots[0])) if posing.may_exercise_early(contract) else None
     )
-    solution = Solution(contract, model, problem, ladder.surfaces, checked.history, stats, find_boundary)
+    solution = Solution(contract, posed, problem, ladder.surfaces, checked.history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
     if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
         raise shortfall(limit, checked, result)
@@ -133,14 +134,17 @@ def solve(
     settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))
     if contract.expiry == 0:
         raise refuse("expiry", 0.0, "positive for there to be anything to solve (price accepts 0)")
-    problem = posing.pose(contract, model, np.array([posing.typical_spot(contract) or 1.0]), settings)
+    spots = np.array([posing.typical_spot(contract) or 1.0])
     try:
-        passes = to_local_error(problem, eps, method, work)
-    except (OutOfWork, Stalled) as reason:
+        with work:
+            model = posing.scanned(model, contract, spots)
+            problem = posing.pose(contract, model, spots, settings)
+            passes = to_local_error(problem, eps, method, work)
+    except (OutOfWork, OutOfTime, Stalled) as reason:
         raise ToleranceNotMet(f"eps={eps:g} was not met: {reason}; raise eps or work_limit") from None
     mesh, find_boundary = passes.march.mesh, None
     if posing.may_exercise_early(contract):
-        find_boundary = partial(boundary.traced, problem, mesh, passes.ages, method, eps)
+        find_boundary = partial(boundary.traced, problem, passes, method, eps)
     stats = Stats.of(mesh, len(passes.history), work, time.perf_counter() - started)
     return Solution(
         contract,
@@ -189,7 +193,7 @@ def assemble(
 
 
 def shortfall(tol: Array | float, checked: Checked, result: Result) -> ToleranceNotMet:
-    reached = float(checked.errors[0].max())
+    reached = float(checked.verdict.errors[0].max())
     if not (math.isfinite(reached) and checked.shortfall):
         return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
     fix = f"try tol={1.2 * (checked.reachable or reached):.1e} or looser" + (
@@ -212,7 +216,7 @@ def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, wor
     if reason := plan.misfit(problem):
         raise InvalidInput(f"plan does not fit: {reason}; price without it to get a new one")
     checked = check_again(problem, plan, method, work)
-    if tol is not None and not (checked.errors[0] <= tol).all():
+    if tol is not None and not (checked.verdict.errors[0] <= tol).all():
         return checked._replace(shortfall="a plan is not refined, so price without it")
     return checked
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.control import Step
+from adaptive.engine.interpolation import ON
 from adaptive.engine.problem import Mesh, Problem
 from adaptive.engine.reading import TOUCHING, Reader, Surface
 from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
@@ -111,6 +112,6 @@ class Solution:
         readings = np.empty(reader.shape)
         reader.read_into(readings, len(problem.stretches) - 1, self._surfaces)
         quotes = problem.quote(readings[:TOUCHING, 0].copy())
-        problem.settle(quotes, np.zeros_like(quotes), readings[TOUCHING, 0] > 0)
+        problem.settle(quotes, readings[TOUCHING, 0] >= ON)
         prices[living] = quotes[0]
         return prices

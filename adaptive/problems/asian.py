@@ -65,7 +65,7 @@ class AsianProblem(Problem):
         ageing = market.dividend_yield * u + market.drift * (self.probes.x - self._to_come) * u_x - u_tau
         return shares * np.array((self.spots * u, u - known * u_x, known**2 / self.spots * u_xx, self.spots * ageing))
 
-    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
+    def settle(self, quotes: Array, touching: Mask) -> None:
         at_least_zero(quotes, True)
 
     def _axis(self, x: Array, floating: bool) -> Axis:

@@ -83,12 +83,14 @@ class AverageProblem(Problem):
         u, u_x, u_xx, u_tau = readings
         return np.array((self.unit * u, u_x, u_xx / self.unit, -self.unit * u_tau))
 
-    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
+    def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         at_least_zero(quotes, True)
-        if self.averaging.past and (self.layers[0].constrained or 0.0 in self.exercise):
-            gain = self._sign * (self.averaging.average - self.unit)
-            stop = exercised | (gain > quotes[0])
-            quotes[0, stop], quotes[1:, stop] = gain, 0.0
+        if not (self.averaging.past and (self.layers[0].constrained or 0.0 in self.exercise)):
+            return None
+        gain = self._sign * (self.averaging.average - self.unit)
+        stop = touching | (gain > quotes[0])
+        quotes[0, stop], quotes[1:, stop] = gain, 0.0
+        return stop
 
     def coordinates(self, mesh: Mesh, time: float) -> Mesh:
         return self.unit * mesh[0], self.unit * mesh[1]

@@ -76,11 +76,14 @@ class RatioProblem(Problem):
         x = self.probes.x
         return np.array((self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau))
 
-    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
+    def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         at_least_zero(quotes, True)
+        if not self.may_exercise(0.0):
+            return None
         gain = self.sign * (self.probes.x - 1) * self.spots
-        if self.may_exercise(0.0) and (stop := (gain > 0) & (exercised | (gain > quotes[0]))).any():
-            quotes[0, stop], quotes[1, stop], quotes[2:, stop] = gain[stop], -self.sign, 0.0
+        stop = (gain > 0) & (touching | (gain > quotes[0]))
+        quotes[0, stop], quotes[1, stop], quotes[2:, stop] = gain[stop], -self.sign, 0.0
+        return stop
 
 
 class LookbackProblem(RatioProblem):

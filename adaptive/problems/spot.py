@@ -131,17 +131,19 @@ class SpotProblem(Problem):
         bound = 2 * math.erfc(settings.reach / math.sqrt(2)) * min(time_value + bool(self.drops), 1.0) * discount
         return np.array(((bound * self.unit,), (0.0,), (0.0,), (0.0,)))
 
-    def settle(self, quotes: Array, errors: Array, exercised: Mask) -> None:
+    def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         first = self.claims[0]
         # The floor at zero makes a put concave below a cash dividend.
         convex = self._vanilla and not (first.payoff.lines[0][0] and any([drop.cash for drop in self.drops.values()]))
         if self._vanilla or first.payoff.never_negative():
             at_least_zero(quotes, convex)
-        if first.gain is not None and first.may_exercise(0.0):
-            stop = exercised | (quotes[0] < self.unit * first.gain(self.spots))
-            if np.count_nonzero(stop):
-                stop &= self.probes.layer == 0
-                quotes[:, stop] = paid(first.gain, self.spots[stop], self.spot_unit, self.unit)
+        if first.gain is None or not first.may_exercise(0.0):
+            return None
+        stop = touching | (quotes[0] < self.unit * first.gain(self.spots))
+        if np.count_nonzero(stop):
+            stop &= self.probes.layer == 0
+            quotes[:, stop] = paid(first.gain, self.spots[stop], self.spot_unit, self.unit)
+        return stop
 
     def coordinates(self, mesh: Mesh, time: float) -> Mesh:
         growth = self.frame.growth(time) if self.moving else 1.0

@@ -47,6 +47,10 @@ def stencil_across(nodes: Array, diffusion: Array, drift: Array) -> Array:
     It stays second order without any diffusion. The centred u' is the slope between the two neighbours, since the
     three-point formula can make the diagonal positive, and the complementarity problem ill posed. A centred u' also
     lets a sawtooth run down from the last node, so downward drift is partly differenced from the nodes below.
+
+    That slope is off by (above - below) u'' / 2, and half of this is taken back out of the diffusion. Where nodes
+    cluster quadratically at the first, the rest equals the error of its one-sided u'. A mismatch there would not
+    extrapolate away, since without the Feller condition paths spend much of their time at that node.
     """
     n = len(nodes)
     bands = np.zeros((4, n))
@@ -56,8 +60,9 @@ def stencil_across(nodes: Array, diffusion: Array, drift: Array) -> Array:
         one_sided = drift[j] if j == n - 1 else UPWIND_SHARE * min(drift[j], 0.0) if j > 1 else 0.0
         if j < n - 1:
             above = nodes[j + 1] - nodes[j]
-            bands[0, j] = (2 * diffusion[j] / below - drift[j] + one_sided) / (below + above)
-            bands[2, j] = (2 * diffusion[j] / above + drift[j] - one_sided) / (below + above)
+            twice = max(2 * diffusion[j] - drift[j] * (above - below) / 2, diffusion[j])
+            bands[0, j] = (twice / below - drift[j] + one_sided) / (below + above)
+            bands[2, j] = (twice / above + drift[j] - one_sided) / (below + above)
         if j > 1:
             farther = nodes[j - 1] - nodes[j - 2]
             bands[0, j] -= one_sided * (below + farther) / (below * farther)

@@ -67,17 +67,18 @@ def off_the_clock() -> Iterator[None]:
 
 
 class Work:
-    """Inside `with work:`, the function `spend` charges this account."""
+    """Inside `with work:`, the clock is watched, and the function `spend` charges this account."""
 
     def __init__(self, limit: float) -> None:
         self.limit, self.spent = limit, 0.0
+        self.reserved = 0.0  # of the limit, for later in the call
         self.rejected = self.local_steps = self.linear_iterations = 0
-        self._deadline, self._stated = math.inf, limit
+        self._deadline = math.inf
         self._outer: Work | None = None
 
     def __enter__(self) -> "Work":
         self._outer, _thread.work = _thread.work, self
-        self._deadline = _thread.clock() + max(OVERRUN * self._stated, self._stated + JITTER)
+        self._deadline = _thread.clock() + max(OVERRUN * self.limit, self.limit + JITTER)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -85,14 +86,20 @@ class Work:
 
     @property
     def left(self) -> float:
-        return self.limit - self.spent
+        return self.limit - self.reserved - self.spent
 
     def spend(self, seconds: float) -> None:
         self.spent += seconds
-        if self.spent > self.limit:
-            raise OutOfWork(f"the work limit of {self._stated:g} s ran out")
+        if self.spent + self.reserved > self.limit:
+            raise OutOfWork(f"the work limit of {self.limit:g} s ran out")
         if _thread.clock() > self._deadline:
-            raise OutOfTime(f"the processor time passed the work limit of {self._stated:g} s")
+            raise OutOfTime(f"the processor time passed the work limit of {self.limit:g} s")
+
+    def afford(self, seconds: float) -> None:
+        """Raise OutOfWork now if spending this would."""
+        if seconds > self.left:
+            least = self.limit * (self.spent + seconds) / (self.limit - self.reserved)
+            raise OutOfWork(f"that needs at least {least:.2g} s of work, and the limit is {self.limit:g} s")
 
 
 def spend(seconds: float) -> None:
