@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from adaptive.cli.flags import decimal, decimals, pairs
+from adaptive.cli.flags import decimal, decimals, pairs, times
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse, word
 from adaptive.inputs.contracts import STYLES, Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
@@ -51,7 +51,7 @@ def build(
 def _given(values: dict[str, Any]) -> dict[str, Any]:
     listed = ("fixings", "monitoring")
     return {
-        name: decimals(f"--{name}", value) if name in listed else value
+        name: times(f"--{name}", value) if name in listed else value
         for name, value in values.items()
         if value is not None
     }

@@ -57,6 +57,11 @@ def decimals(flag: str, text: str) -> list[float]:
     return [decimal(flag, part) for part in text.split(",")]
 
 
+def times(flag: str, text: str) -> list[float]:
+    """An empty text says that none are left."""
+    return decimals(flag, text) if text else []
+
+
 def pairs(flag: str, text: str, form: str) -> list[tuple[float, float]]:
     found = [part.split(":") for part in text.split(",")]
     if any(len(pair) != 2 for pair in found):
@@ -68,8 +73,7 @@ def term(flag: str, text: str | None) -> Any:
     """A number, a Curve, or None if the flag is absent."""
     if text is None or ":" not in text:
         return None if text is None else decimal(flag, text)
-    times, values = zip(*pairs(flag, text, "TIME:VALUE"), strict=True)
-    return Curve(times, values)
+    return Curve(*zip(*pairs(flag, text, "TIME:VALUE"), strict=True))
 
 
 def dividends(texts: list[str] | None) -> tuple[Dividend, ...]:

@@ -132,7 +132,7 @@ class Ladder:
         readings = np.empty(self.reader.shape)
         for stretch, ages in enumerate(self.plan.ages(level, self.problem.stretches)):
             march.enter(stretch)
-            march.advance(ages, tolerance)
+            march.advance(ages, tolerance, stretch in self.reader.due)
             if stretch in self.reader.due:
                 surfaces = march.surfaces()
                 self.reader.read_into(readings, stretch, surfaces)

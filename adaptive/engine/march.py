@@ -11,7 +11,7 @@ from adaptive.engine.method import CARRY_COST, COSTS, STALL_COST, Method, Policy
 from adaptive.engine.problem import INSET, End, Mesh, Problem
 from adaptive.engine.reading import Surface
 from adaptive.engine.transparent import TransparentEnd
-from adaptive.solvers.base import ABSENT, Obstacle, Stalled
+from adaptive.solvers.base import ABSENT, Aim, Obstacle, Stalled
 from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.work import OutOfWork, Work
@@ -117,13 +117,13 @@ class March:
             for state, u, obstacle in zip(self.states, values, self.obstacles, strict=True):
                 restart(state, u, *obstacle)
 
-    def advance(self, ages: Array, tolerance: float) -> None:
-        """Step to each of `ages` in turn, solving each step to `tolerance`."""
+    def advance(self, ages: Array, tolerance: float, read: bool = True) -> None:
+        """Step to each of `ages` in turn, solving each step to `tolerance`. `read` says that u will be read then."""
         if self.after_break:
             ages = np.concatenate((LEAD * ages[:1], ages))
         most = RUN // self._size + 1 if self._plain else len(ages)
         for run in (ages,) if len(ages) <= most else np.split(ages, range(most, len(ages), most)):
-            if not (self._plain and self._run(run, tolerance)):
+            if not (self._plain and self._run(run, tolerance, read and run[-1] == ages[-1])):
                 for age in run.tolist():
                     self._step_or_halve(age, tolerance, MAX_HALVINGS)
 
@@ -142,7 +142,7 @@ class March:
                 operator = self._transparent.close(operator, state, self.age, age, gamma)
             try:
                 iterations = self._solvers[layer].march(
-                    operator, self.obstacles[layer], ages, self.age, self.last_step, state, tolerance
+                    operator, self.obstacles[layer], ages, self.age, self.last_step, state, Aim(tolerance)
                 )
             except Stalled:
                 self.work.spend(STALL_COST * self._size)
@@ -177,15 +177,16 @@ class March:
         """Go back to what `save` returned, which can be used only once."""
         self.states, self.age, self.last_step = saved
 
-    def _run(self, ages: Array, tolerance: float) -> bool:
+    def _run(self, ages: Array, tolerance: float, read: bool) -> bool:
         """Many steps in one call. Returns False, having taken none, if a solve stalls."""
         exact = len(self.mesh) == 1 and self.method.linear_solver == "lines"
         saved = None if exact else self.save()
+        aim = Aim(tolerance, read, int(min(self.work.left / self._iteration_cost, 1e18)))
         if not self.problem.steady:
             self._rediscretise(ages)
         try:
             iterations = self._solvers[0].march(
-                self.operators[0], self.obstacles[0], ages, self.age, self.last_step, self.states[0], tolerance
+                self.operators[0], self.obstacles[0], ages, self.age, self.last_step, self.states[0], aim
             )
         except Stalled:
             assert saved is not None

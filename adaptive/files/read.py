@@ -34,7 +34,7 @@ COLUMNS = (
     "status",
 )
 _IDENTIFIERS = (*LABELS, "quote_date", "expiry_date")
-_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta")
+_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta", "vol_error")
 _DAYS_PER_YEAR = 365
 
 

@@ -18,7 +18,7 @@ def _check_life(contract: Any) -> None:
     expiry = number("expiry", contract.expiry, 0.0, MAX_YEARS, " (years from now)")
     expiry, exercise = expiry if expiry > NO_TIME else 0.0, contract.exercise
     if not (isinstance(exercise, str) and exercise in STYLES):
-        exercise = schedule("exercise", exercise, expiry, "'european', 'american' or a list of times")
+        exercise = schedule("exercise", exercise, expiry, "'european', 'american' or a list of times") or "european"
     store(contract, expiry=expiry, exercise=exercise)
 
 
@@ -169,6 +169,8 @@ class Asian:
         if getattr(self, unused):
             kind = "a continuous average" if self.fixings is None else "an average on fixings"
             raise refuse(unused, getattr(self, unused), f"0 for {kind} (give {used} instead)")
+        if self.fixings == () and self.average is None:
+            raise InvalidInput("fixings is empty, with no average; give the fixings, or average and past_fixings")
         if (self.average is None) != (getattr(self, used) == 0):
             raise InvalidInput(
                 f"average is {self.average} and {used} is {getattr(self, used)}; "

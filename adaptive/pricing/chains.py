@@ -17,7 +17,7 @@ from adaptive.pricing.many import price_rows, tolerances
 from adaptive.pricing.parallel import Progress
 from adaptive.problems.posing import check_spots
 
-RESULTS = ["implied_vol", "price", "error", "delta", "gamma", "theta"]
+RESULTS = ["implied_vol", "price", "error", "delta", "gamma", "theta", "vol_error"]
 
 
 class Task(NamedTuple):
@@ -51,16 +51,15 @@ def work_through(chain: pd.DataFrame, task: Task, executor: Executor, progress: 
     progress(len(chain) - len(rows))
 
     spots, results = chain["spot"].to_numpy()[rows], np.full((len(RESULTS), len(chain)), np.nan)
-    tols = tolerances(contracts, spots, task.tol)
     if task.invert:
-        found = invert_rows(contracts, models, spots, chain["quote"].to_numpy()[rows], tols, executor, progress)  # type: ignore[arg-type]
+        found = invert_rows(contracts, models, spots, chain["quote"].to_numpy()[rows], task.tol, executor, progress)  # type: ignore[arg-type]
         results[:, rows], status[rows] = (
-            (found.vol, found.price, found.error, found.delta, found.gamma, found.theta),
+            (found.vol, found.price, found.error, found.delta, found.gamma, found.theta, found.vol_error),
             found.status,
         )
     else:
-        priced = price_rows(contracts, models, spots, tols, executor, progress)
-        results[1:, rows] = (priced.quotes[0], priced.errors[0], *priced.quotes[1:])
+        priced = price_rows(contracts, models, spots, tolerances(contracts, spots, task.tol), executor, progress)
+        results[1:-1, rows] = (priced.quotes[0], priced.errors[0], *priced.quotes[1:])
         for index, reason in priced.reasons.items():
             results[:, rows[index]], status[rows[index]] = np.nan, reason
     return chain.drop(columns="status").assign(**dict(zip(RESULTS, results, strict=True)), status=status)

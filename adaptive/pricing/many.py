@@ -122,6 +122,7 @@ def _report(progress: Progress, job: Job) -> None:
 
 
 def _solve(job: Job) -> Priced:
+    job = job._replace(contract=posing.simplest(job.contract))
     living, work = posing.alive(job.contract, job.spots), Work(WORK_LIMIT)
     quotes = np.zeros((4, len(living))) if living.all() else posing.settlement(job.contract, job.spots)
     errors = np.zeros_like(quotes)

@@ -14,7 +14,7 @@ from adaptive.engine.nested import Checked, check, check_again, resolve_greeks
 from adaptive.engine.plan import Plan
 from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput, ToleranceNotMet
-from adaptive.inputs.checks import LARGEST, SMALLEST, items, number, numbers, refuse, word
+from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, items, number, numbers, refuse, word
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
 from adaptive.pricing import boundary, bumps
@@ -68,6 +68,7 @@ def price(
         raise refuse("plan", plan, "the plan of an earlier result")
     allowed = None if tol is None else number("tol", tol, 1e-300, math.inf)
 
+    original, contract = contract, posing.simplest(contract)
     alive = posing.alive(contract, spots)
     values, errors = np.zeros((2, 4 + len(wanted), len(spots)))
     living: Any = slice(None)
@@ -76,7 +77,7 @@ def price(
         if not living.any():
             return assemble(given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
         spots = spots[living]
-    scale = posing.scale(contract, spots)
+    scale = posing.scale(original, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
     # Each extra Greek replays the price's levels, so the price gets only its share of the limit.
     work.reserved = work.limit * (1 - 1 / (1 + bumps.COST * len(wanted))) if work.limit < math.inf else 0.0
@@ -97,6 +98,8 @@ def price(
     except (OutOfWork, OutOfTime, Stalled) as reason:
         raise ToleranceNotMet(f"no price was reached: {reason}; raise work_limit or loosen tol") from None
 
+    # Dates are rounded to SAME_DATE, so no price is claimed to be better than that share of the strike.
+    errors[0, living] = np.maximum(errors[0, living], np.minimum(SAME_DATE * scale, limit))
     used = ladder.final_plan()
     stats = Stats.of(ladder.surfaces[0].mesh, ladder.steps, work, time.perf_counter() - started)
     find_boundary = (
@@ -129,6 +132,7 @@ def solve(
     """
     started = time.perf_counter()
     posing.check_pairing(contract, model)
+    contract = posing.simplest(contract)
     eps = number("eps", eps, 1e-8, 1.0)
     method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
     settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))

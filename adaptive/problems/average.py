@@ -44,7 +44,9 @@ class AverageProblem(Problem):
         self.probes = Probes.at_end(x, self.dates, y)
         centre, whole = lognormal_reach(Journey.around(x), market.drift * contract.expiry, spread, settings)
         start = [(spot, spread / 2 ** len(early)) for spot in x.tolist()]
-        kink = [(1.0, spread / 3), (y, spread / 3), *start]
+        # The average moves only by the share of it that is still to come.
+        drifting = spread * (1 - self.averaging.past / self.averaging.total)
+        kink = [(1.0, drifting / 3), (y, drifting / 3), *start]
         averages = Journey(min(centre.low, y), max(centre.high, y))
         whole = Journey(min(whole.low, 0.999 * y), max(whole.high, 1.001 * y))
         self.axes = (
@@ -53,7 +55,7 @@ class AverageProblem(Problem):
                 averages,
                 whole,
                 (End.CLOSED, End.CLOSED),
-                AVERAGE_SPREAD * spread,
+                AVERAGE_SPREAD * drifting,
                 kink,
                 hints=[1.0],
                 fewest=8,

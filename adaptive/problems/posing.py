@@ -8,7 +8,7 @@ import numpy as np
 from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
-from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, Vanilla
+from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import BlackScholes, LocalVol, Model
 from adaptive.problems.asian import AsianProblem
@@ -41,6 +41,19 @@ def flat_market(model: Model, expiry: float) -> Flat | None:
     return Flat(rate, dividend_yield, vol)
 
 
+def simplest(contract: Contract) -> Contract:
+    """With no fixings left, the average or extreme is known, and the contract depends on the spot at most."""
+    if not isinstance(contract, Asian | Lookback) or contract.fixings != ():
+        return contract
+    known = contract.average if isinstance(contract, Asian) else contract.extreme
+    if known is None:
+        return contract
+    if contract.strike is None:
+        return Vanilla(contract.right, known, contract.expiry, contract.exercise)
+    gain = max(known - contract.strike if contract.right == "call" else contract.strike - known, 0.0)
+    return PiecewiseLinear([(0.0, gain), (contract.strike, gain)], contract.expiry, contract.exercise)
+
+
 def check_pairing(contract: Contract, model: Model) -> None:
     if not isinstance(contract, Contract):
         raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
@@ -49,6 +62,7 @@ def check_pairing(contract: Contract, model: Model) -> None:
     for field, term in (("rate", model.rate), ("dividend_yield", model.dividend_yield)):
         if abs(total := accrued(term, contract.expiry)) > MOST_INTEREST:
             raise refuse(f"{field} times expiry", float(total), f"from {-MOST_INTEREST:g} to {MOST_INTEREST:g}")
+    contract = simplest(contract)
     if not isinstance(contract, Asian | Lookback):
         return
     name, early = type(contract).__name__, contract.exercise != "european"

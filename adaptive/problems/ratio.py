@@ -96,7 +96,7 @@ class LookbackProblem(RatioProblem):
         self._extreme = np.maximum if self._maximum else np.minimum
         extreme = spots if contract.extreme is None else np.full(len(spots), contract.extreme)
         x = (extreme if contract.strike is None else self._extreme(extreme, contract.strike)) / spots
-        watched_now = contract.fixings is None or snap(contract.fixings[0], contract.expiry) == 0
+        watched_now = contract.fixings is None or 0 in [snap(t, contract.expiry) for t in contract.fixings[:1]]
         # Where the spot has just set a new extreme, the two move together.
         self._free = (self._extreme(x, 1.0) == x) | (not watched_now)
         super().__init__(contract, market, spots, settings, np.where(self._free, x, 1.0))
@@ -108,11 +108,12 @@ class LookbackProblem(RatioProblem):
             line = (-self.sign, 0.0)
             sides = ((0.0, -self.sign), line) if self._maximum else (line, (0.0, -self.sign))
             self._payoff = Piecewise((1.0,), sides) if contract.expiry in self.fixings else Piecewise((), (line,))
-        self.axes = (self._axis(contract.fixings is None),)
+        self._continuous = contract.fixings is None
+        self.axes = (self._axis(self._continuous),)
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         (x,), inside = mesh, -1 if self._maximum else 0
-        return [self._payoff.on_mesh(x) if self.fixings else self._payoff.rows(x)[inside]]
+        return [self._payoff.rows(x)[inside] if self._continuous else self._payoff.on_mesh(x)]
 
     def fix(self, x: Array, time: float, u: Array) -> Array:
         reset = resample(x, u, np.ones((1, len(x))))

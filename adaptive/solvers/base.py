@@ -31,6 +31,14 @@ class Obstacle(NamedTuple):
         return floor
 
 
+class Aim(NamedTuple):
+    """How a run of steps is to be solved."""
+
+    tolerance: float  # in each step
+    read: bool = True  # u will be read at its end, so short waves must be damped and λ set
+    most: int = 2**62  # iterations; past them the caller is out of work, and the run may stop anywhere
+
+
 class Solver(ABC):
     @abstractmethod
     def solve(
@@ -49,7 +57,7 @@ class Solver(ABC):
         age: float,
         last_step: float,
         state: Array,
-        tolerance: float,
+        aim: Aim,
     ) -> int:
         """BDF2 steps from `age` through `ages`, in place. Returns the iterations taken."""
         iterations, rhs = 0, state[SLOPE]
@@ -58,7 +66,7 @@ class Solver(ABC):
             age, last_step = reached, reached - age
             open_step(state, ratio, beta, rhs)
             iterations += self.solve(
-                operator.at(n), gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], tolerance
+                operator.at(n), gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], aim.tolerance
             )
         close_step(state, gamma, rhs)
         return iterations

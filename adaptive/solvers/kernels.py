@@ -22,7 +22,7 @@ MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver
 MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
 PLAIN_ROUNDS, MAX_ROUNDS = 12, 32
 SHIFTS = 4  # extra sweeps in a round that has them
-THOROUGH_STEPS = 3  # at the end of each run, since u may be read there
+THOROUGH_STEPS = 3  # before u is read
 RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register
 
@@ -487,20 +487,24 @@ def march_sweeps(
     last_step: float,
     state: Array,
     weights: Array,
-    tolerance: float,
+    aim: tuple[float, bool, int],
 ) -> int:
     """BDF2 steps from `age` through `ages` on coupled lines. Returns the sweeps taken.
 
-    A stall ends it early and returns 0, with that step's right-hand side left in place of u_τ.
+    A stall ends it early and returns 0, with that step's right-hand side left in place of u_τ. Passing the most sweeps
+    that `aim` allows ends it early too.
     """
     u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
     floor, space, sweeps, gamma = np.empty(shape.shape), sweep_space(u.shape[0], u.shape[1]), 0, 0.0
+    tolerance, read, most = aim
     for n in range(len(ages)):
+        if sweeps > most:
+            break
         ratio, beta, gamma = bdf2(ages[n] - age, last_step)
         age, last_step = ages[n], ages[n] - age
         open_step(state, ratio, beta, rhs)
         place_floor(shape, motion, age, floor)
-        thorough = n >= len(ages) - THOROUGH_STEPS
+        thorough = read and n >= len(ages) - THOROUGH_STEPS
         taken = sweep(
             bands, coupling, columns, gamma, rhs, floor[0], u, multiplier, weights, tolerance, space, thorough
         )

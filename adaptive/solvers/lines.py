@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from adaptive.solvers import kernels
-from adaptive.solvers.base import Obstacle, Solver, Stalled
+from adaptive.solvers.base import Aim, Obstacle, Solver, Stalled
 from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import GmresIlu
@@ -53,7 +53,7 @@ class Lines(Solver):
         age: float,
         last_step: float,
         state: Array,
-        tolerance: float,
+        aim: Aim,
     ) -> int:
         """The same steps without returning to Python between them."""
         along, start, stop, coupling = operator
@@ -62,7 +62,7 @@ class Lines(Solver):
             return len(ages)
         assert self._weights is not None
         sweeps = kernels.march_sweeps(
-            along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, tolerance
+            along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, aim[:]
         )
         if sweeps:
             return sweeps
@@ -70,7 +70,7 @@ class Lines(Solver):
             raise Stalled("the line sweeps stalled")  # the caller retries one step at a time
         gamma, rhs = kernels.bdf2(ages[0] - age, last_step)[2], state[SLOPE]
         iterations = self._rescue(
-            operator, gamma, rhs, obstacle.at(ages[0]), state[VALUE], state[MULTIPLIER], tolerance
+            operator, gamma, rhs, obstacle.at(ages[0]), state[VALUE], state[MULTIPLIER], aim.tolerance
         )
         kernels.close_step(state, gamma, rhs)
         return iterations
