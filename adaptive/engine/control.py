@@ -53,6 +53,8 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
         # In a step shorter than this, rounding would swamp the estimate.
         instant = min(max(ROUNDING / eps, INSTANT * stretch.length), limits.longest * stretch.length)
         ages, forced, longest = [], max(limits.forced * stretch.length, instant), limits.longest * stretch.length
+        if limits.forced and stretch.brief:
+            forced = longest  # its steps will be equal, so a guide has no shape to learn
         if march.after_break:
             march.step(LEAD * min(size, longest), INNER * eps * size)
         if not march.last_step:

@@ -24,6 +24,7 @@ FEWEST_CELLS = 4
 # The ages of the steps up to each look at the solution, as fractions of a stretch.
 TWO_LOOKS = tuple((np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2)
 ONE_LOOK = (0.4 * (np.arange(1.0, 6.0) / 5) ** 2,)
+GLANCE = (np.array((0.2, 0.5, 1.0)),)
 INNER_TOLERANCE = 1e-5
 CARRY_INTERVAL = 0.05  # of a stretch; a typical step, over which to measure the error of transport
 
@@ -83,10 +84,10 @@ class Pilot:
         """March, pausing in each stretch. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
         # Where a whole price takes under a millisecond, a second look costs more than the better mesh saves.
-        brief = not repair and len(self.mesh) == len(problem.stretches) == 1 and problem.steady and not problem.carry
+        once = not repair and len(self.mesh) == len(problem.stretches) == 1 and problem.steady and not problem.carry
         for index, stretch in enumerate(problem.stretches):
             march.enter(index)
-            for fractions in ONE_LOOK if brief else TWO_LOOKS:
+            for fractions in ONE_LOOK if once else GLANCE if stretch.brief and not repair else TWO_LOOKS:
                 ages = fractions * stretch.length
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
@@ -95,7 +96,7 @@ class Pilot:
                     errors = list(map(self._repaired, errors, AXES))
                 yield (
                     Look(march.time, stretch.length, errors)
-                    if brief
+                    if once
                     else Look(march.time + duration / 2, duration, errors)
                 )
 

@@ -34,7 +34,11 @@ class Schedule(NamedTuple):
 
     @classmethod
     def graded(cls, stretch: Stretch, knots: Array, sizes: Array, steps: int) -> "Schedule":
-        """Steps of these relative sizes, except that they close in on a singular end."""
+        """Steps of these relative sizes, except in a brief stretch or toward a singular end."""
+        if stretch.brief:
+            # With the few steps that it gets, only equal ones leave an error that is second order. Far from their
+            # origin, roots are nearly linear.
+            return cls(np.array((1e3, 1e3 + 1)), np.ones(2), steps)
         if not stretch.singular:
             return cls(knots, sizes, steps)
         start = knots[-1] - CUSP_SHARE * (knots[-1] - knots[0])

@@ -24,6 +24,7 @@ from estimators import Array, Mask
 
 Mesh = tuple[Array, ...]  # the nodes on each axis
 Times = Array | tuple[float, ...]
+BRIEF = 0.05
 INSET = 1e-11  # years; coefficients are sampled this far inside a stretch, since they may jump on its dates
 
 
@@ -104,6 +105,11 @@ class Stretch(NamedTuple):
     age: float  # time marched since the last event when it starts
     horizon: float  # time from that event to the next reading
     singular: bool = False  # the coefficients are unbounded toward its end, so that steps must cluster there
+
+    @property
+    def brief(self) -> bool:
+        """Whether it starts with an event and is over long before the reading, as each of many daily dates is."""
+        return self.length < BRIEF * self.horizon and not self.age
 
 
 class Settings(NamedTuple):
