@@ -130,7 +130,8 @@ def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact], Array]:
         Schedule.even(part, math.ceil(STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
         for part in problem.stretches
     ]
-    axis, level, places = problem.axes[0], FIRST_LEVEL, np.zeros(0)
+    axis, level = problem.axes[0], FIRST_LEVEL
+    places: Array = np.zeros(0)
     for _ in range(MOST_SURVEYS):
         features = (*axis.features, *((z, SHARPNESS * axis.spread) for z in places.tolist()))
         gradings = [first_guess(each) for each in (axis._replace(features=features), *problem.axes[1:])]

@@ -17,6 +17,7 @@ from estimators import Array
 # Of the discretisation error. Sweeps stop on their last move, which far overstates their error; what they leave falls
 # with the level, and is measured with the rest. GMRES leaves noise, which must be negligible instead.
 SWEEP_SHARE, KRYLOV_SHARE = 1.5, 0.004
+READING_COST = 6e-7  # nominal seconds for one point on one axis
 WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
 
 
@@ -134,6 +135,7 @@ class Ladder:
             march.enter(stretch)
             march.advance(ages, tolerance, stretch in self.reader.due)
             if stretch in self.reader.due:
+                self.work.spend(READING_COST * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
                 surfaces = march.surfaces()
                 self.reader.read_into(readings, stretch, surfaces)
         return readings, surfaces

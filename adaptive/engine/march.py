@@ -7,12 +7,12 @@ import numpy as np
 
 from adaptive.engine import local_steps
 from adaptive.engine.discretise import discretise
-from adaptive.engine.method import CARRY_COST, COSTS, STALL_COST, Method, Policy
+from adaptive.engine.method import Method, Policy
 from adaptive.engine.problem import INSET, End, Mesh, Problem
 from adaptive.engine.reading import Surface
 from adaptive.engine.transparent import TransparentEnd
 from adaptive.solvers.base import ABSENT, Aim, Obstacle, Stalled
-from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
+from adaptive.solvers.kernels import MIN_ROUNDS, MULTIPLIER, PREVIOUS, SLOPE, STALLED_SWEEPS, VALUE, bdf2, restart
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array, Mask
@@ -21,6 +21,9 @@ from estimators.time import step_error
 MAX_NODES = 8_000_000  # about 1.3 GB of state and work space
 RUN = 2_000_000  # nodes × steps in one call to a solver; bounds coefficient tables, and the wait for an interrupt
 CACHED_NODES = 60_000  # beyond this many, each costs up to three times as much
+# Nominal seconds, as measured on one core: for one pass through Python, and for one node in one line solve, in one
+# event and in one carry. The sparse solvers count their own work.
+CALL_COST, LINE_COST, EVENT_COST, CARRY_COST = 4e-5, 7e-9, 1e-8, 6e-8
 # After a break, backward Euler takes only this share of the first step. BDF2 over the rest is then nearly the trapezoid
 # rule, so many breaks cost little accuracy.
 LEAD = 1 / 16
@@ -53,8 +56,7 @@ class March:
         self.problem, self.mesh, self.method, self.work, self._local_eps = problem, mesh, method, work, local_eps
         self.states: list[Array] = [np.empty((4, *shape)) for _ in problem.layers]
         self._solvers = [method.solver(weights) for _ in problem.layers]
-        self._call_cost, node_cost = COSTS[method.linear_solver]
-        self._iteration_cost = node_cost * self._size * min(1 + self._size / CACHED_NODES, 3)
+        self._iteration_cost = LINE_COST * self._size * min(1 + self._size / CACHED_NODES, 3)
         self.stretch, self.age, self.last_step = 0, 0.0, 0.0
         self.operators: list[Operator] = []
         self.sampled = 0.0  # the time at which the coefficients of the last step were taken, if they are not steady
@@ -103,6 +105,7 @@ class March:
         """Start a stretch, from the payoff or from the event on its first date."""
         problem, mesh = self.problem, self.mesh
         self.stretch, self.age = stretch, 0.0
+        self.work.spend(len(self.states) * (CALL_COST + EVENT_COST * self._size))
         if problem.steady and not (problem.uniform and self.operators):
             self.operators = discretise(problem, mesh, stretch, problem.dates[stretch : stretch + 1])
         self.obstacles = [
@@ -140,16 +143,13 @@ class March:
             before = state.copy()
             if self._transparent is not None:
                 operator = self._transparent.close(operator, state, self.age, age, gamma)
-            try:
-                iterations = self._solvers[layer].march(
-                    operator, self.obstacles[layer], ages, self.age, self.last_step, state, Aim(tolerance)
-                )
-            except Stalled:
-                self.work.spend(STALL_COST * self._size)
-                raise
+            iterations = self._solvers[layer].march(
+                operator, self.obstacles[layer], ages, self.age, self.last_step, state, Aim(tolerance)
+            )
             self._account(iterations)
             if self._transparent is not None:
                 self._transparent.reopen(state, self.age)
+                self.work.spend(3 * CALL_COST + CARRY_COST * 3 * len(self._transparent.history))
             signed.append(step_error(state[VALUE], before[VALUE], before[PREVIOUS], before[SLOPE], step, ratio))
             if layer == 0:
                 estimate = Estimate(np.abs(signed[0]), signed)
@@ -191,10 +191,11 @@ class March:
         except Stalled:
             assert saved is not None
             self.restore(saved)
+            self._account(STALLED_SWEEPS + MIN_ROUNDS * len(ages))
             return False
         earlier, age = [self.age, *ages[-2:].tolist()][-2:]
         self.age, self.last_step = age, age - earlier
-        self._account(iterations, 1 if self.method.linear_solver == "lines" and self.problem.steady else len(ages))
+        self._account(iterations, 1 if self.problem.steady else len(ages))
         return True
 
     def _step_or_halve(self, age: float, tolerance: float, halvings: int) -> None:
@@ -246,11 +247,10 @@ class March:
                 self._local_eps,
                 cap,
             )
-            call, node = COSTS["direct" if self.operators[0].coupling else "lines"]
-            self.work.spend((count + 1) * (call + node * near.sum()))
+            self.work.spend((count + 1) * (CALL_COST + LINE_COST * near.sum()))
         band_error = float(errors[near].max(initial=0.0))
         return Estimate(np.where(near, 0.0, errors), estimate.signed, band_error, count, local_error)
 
     def _account(self, iterations: int, calls: int = 1) -> None:
         self.work.linear_iterations += iterations
-        self.work.spend(self._call_cost * calls + self._iteration_cost * iterations)
+        self.work.spend(CALL_COST * calls + self._iteration_cost * iterations)

@@ -11,9 +11,6 @@ from estimators import Array
 
 SPARSE_SOLVERS: dict[str, type[SparseSolver]] = {"gmres-ilu": GmresIlu, "gmres-amg": GmresAmg, "direct": Direct}
 LINEAR_SOLVERS = ("lines", *SPARSE_SOLVERS)
-# Nominal seconds for one pass through Python, and for one node in one iteration, as measured on one core.
-COSTS = {"lines": (3e-5, 7e-9), "gmres-ilu": (1e-3, 2e-7), "gmres-amg": (2e-3, 8e-7), "direct": (1e-3, 3e-6)}
-CARRY_COST, STALL_COST = 8e-8, 2e-4  # for one node in one step
 
 
 class Policy(Enum):

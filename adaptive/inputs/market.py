@@ -1,10 +1,8 @@
 """Term structures and dividends."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, items, number, refuse, store
@@ -34,22 +32,26 @@ class Curve:
         store(self, times=tuple(times), values=tuple(values))
 
 
-def accrued(term: float | Curve, time: Any, power: int = 1) -> Any:
+def accrued(term: float | Curve, time: float, power: int = 1) -> float:
     """value(time) ** power * time: the integral of the short rate, or with power=2 the total variance."""
     if not isinstance(term, Curve):
         return term**power * time
-    totals = [value**power * knot for knot, value in zip(term.times, term.values, strict=True)]
-    beyond = term.values[-1] ** power * np.maximum(time - term.times[-1], 0.0)
-    return np.interp(time, (0.0, *term.times), (0.0, *totals)) + beyond
+    after = bisect_right(term.times, time)
+    if not after:
+        return term.values[0] ** power * time
+    start = term.times[after - 1]
+    return term.values[after - 1] ** power * start + forward(term, time, power) * (time - start)
 
 
 def forward(term: float | Curve, time: float, power: int = 1) -> float:
     """The short rate just after `time`, or with power=2 the instantaneous variance."""
     if not isinstance(term, Curve):
         return term**power
-    start = max((knot for knot in term.times if knot <= time), default=0.0)
-    end = min((knot for knot in term.times if knot > time), default=start + 1.0)
-    return float(accrued(term, end, power) - accrued(term, start, power)) / (end - start)
+    times, values, after = term.times, term.values, bisect_right(term.times, time)
+    if not 0 < after < len(times):
+        return values[min(after, len(times) - 1)] ** power
+    start, end = times[after - 1], times[after]
+    return (values[after] ** power * end - values[after - 1] ** power * start) / (end - start)
 
 
 def knots(*terms: object) -> list[float]:

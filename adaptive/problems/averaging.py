@@ -17,6 +17,7 @@ class Averaging:
     def __init__(self, contract: Asian) -> None:
         self.expiry, self.continuous = contract.expiry, contract.fixings is None
         self.fixings = tuple(snap(time, self.expiry) for time in contract.fixings or ())
+        self._dates = np.array(self.fixings)
         self.past = contract.elapsed if self.continuous else contract.past_fixings
         self.total = self.past + (self.expiry if self.continuous else len(self.fixings))
         self.average = contract.average or 0.0
@@ -53,6 +54,6 @@ class Averaging:
         if self.continuous:
             left = self.expiry - times
             return (-np.expm1(-drift * left) / drift if abs(drift) > 1e-200 else left) / self.total
-        dates = np.array(self.fixings)
+        dates = self._dates
         sums = np.cumsum(np.exp(-drift * (self.expiry - dates))[::-1])[::-1]
         return np.append(sums, 0.0)[dates.searchsorted(times, "right")] / self.total

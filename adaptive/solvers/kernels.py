@@ -22,6 +22,7 @@ MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver
 MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
 PLAIN_ROUNDS, MAX_ROUNDS = 12, 32
 SHIFTS = 4  # extra sweeps in a round that has them
+STALLED_SWEEPS = MAX_ROUNDS + SHIFTS * (MAX_ROUNDS - PLAIN_ROUNDS)
 THOROUGH_STEPS = 3  # before u is read
 RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register

@@ -12,7 +12,6 @@ from adaptive.solvers.sparse import GmresIlu
 from estimators import Array
 
 RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
-RESCUE_COST = 60  # sweeps that take about as long as one GMRES iteration
 
 
 class Lines(Solver):
@@ -84,4 +83,4 @@ class Lines(Solver):
     ) -> int:
         u[:] = rhs  # stalled sweeps may have diverged, so their result is no guess
         iterations = self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
-        return kernels.MAX_ROUNDS * kernels.SHIFTS + RESCUE_COST * iterations
+        return kernels.STALLED_SWEEPS + iterations

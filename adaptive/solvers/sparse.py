@@ -1,6 +1,7 @@
 """Implicit steps through scipy's sparse solvers and pyamg. They are imported on first use, as they load slowly."""
 
 from abc import abstractmethod
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -8,18 +9,25 @@ import numpy as np
 from adaptive.solvers.base import Solver, Stalled
 from adaptive.solvers.kernels import ROUNDING
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.work import off_the_clock, spend
 from estimators import Array
 
 RESTART = 6  # GMRES(6), as in Persson and von Sydow
 STALE_CYCLES = 5  # restarts allowed on old factors before they are renewed
 FRESH_CYCLES = 50  # restarts allowed on new factors before the solve counts as stalled
 CLIMB = 4  # iterations above those of new factors at which they are renewed for the next step
+# Nominal seconds: for one call of scipy, and for one node in one product with the matrix and in one factorisation.
+CALL_COST, PRODUCT_COST, FACTOR_COST = 2.5e-4, 3e-8, 3e-7
 
 
 class SparseSolver(Solver):
     """Meets the constraint exactly, by policy iteration around `solve_linear`."""
 
+    library = "scipy.sparse.linalg"
+
     def __init__(self) -> None:
+        with off_the_clock():
+            import_module(self.library)
         self.iterations = 0
         self._operator: Operator | None = None
         self._matrix: Any = None  # A
@@ -36,6 +44,7 @@ class SparseSolver(Solver):
 
         before = self.iterations
         if operator is not self._operator:
+            spend((12 if operator.coupling else 2) * (CALL_COST + PRODUCT_COST * u.size))
             self._operator, self._matrix, self._gamma = operator, operator.matrix(len(u)), 0.0
         if gamma != self._gamma:
             self._gamma, self._system = gamma, sparse.eye_array(u.size, format="csr") - gamma * self._matrix
@@ -43,6 +52,7 @@ class SparseSolver(Solver):
         known, values, least = rhs.ravel(), u.ravel(), np.broadcast_to(floor, u.shape).ravel()
         held, diagonal = (multiplier.ravel() > 0) & np.isfinite(least), np.abs(matrix.diagonal())
         for _ in range(u.shape[1]):
+            spend(2 * CALL_COST + 6 * PRODUCT_COST * u.size)
             system = sparse.diags_array(1.0 * ~held) @ matrix + sparse.diags_array(1.0 * held) if held.any() else matrix
             values = self.solve_linear(system, np.where(held, least, known), np.where(held, least, values), tolerance)
             excess = matrix @ values - known
@@ -56,6 +66,12 @@ class SparseSolver(Solver):
         raise Stalled("the exercise region did not settle")
 
 
+def _charge_factors(matrix: Any) -> None:
+    """Beforehand, since a factorisation cannot be interrupted. On two axes it fills in, and costs about n^1.25."""
+    nodes = matrix.shape[0]
+    spend(CALL_COST + FACTOR_COST * nodes * (2 if matrix.nnz <= 3 * nodes else nodes**0.25))
+
+
 class Direct(SparseSolver):
     _factored: Any = None
     _factors: Any = None
@@ -65,6 +81,7 @@ class Direct(SparseSolver):
 
         self.iterations += 1
         if matrix is not self._factored:
+            _charge_factors(matrix)
             try:
                 self._factored, self._factors = matrix, splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A")
             except RuntimeError as error:
@@ -74,6 +91,8 @@ class Direct(SparseSolver):
 
 class Gmres(SparseSolver):
     """Restarted GMRES, with a preconditioner that is kept until the iterations climb."""
+
+    iteration_cost = 0.5
 
     def __init__(self) -> None:
         super().__init__()
@@ -91,6 +110,7 @@ class Gmres(SparseSolver):
                 if taken > self._fresh_iterations + CLIMB:
                     self._inverse = None
                 return values
+        _charge_factors(matrix)
         try:
             self._inverse = self.approximate_inverse(matrix)
         except RuntimeError as error:
@@ -112,6 +132,7 @@ class Gmres(SparseSolver):
 
         def count(_: float) -> None:
             self.iterations += 1
+            spend(self.iteration_cost * (CALL_COST + 12 * PRODUCT_COST * len(rhs)))
 
         correction, _ = gmres(
             LinearOperator(matrix.shape, lambda x: matrix @ (size * x) / size, dtype=float),
@@ -137,6 +158,8 @@ class GmresIlu(Gmres):
 
 
 class GmresAmg(Gmres):
+    library, iteration_cost = "pyamg", 2.5
+
     def approximate_inverse(self, matrix: Any) -> Any:
         import pyamg
         from scipy import sparse
