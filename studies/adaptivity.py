@@ -77,7 +77,7 @@ def to_tolerance(put: Put, tol: float) -> ad.Result:
 
 
 def run(report: Report) -> None:
-    random, puts = np.random.default_rng(0), []
+    random, puts = np.random.default_rng(report.seed), []
     for _ in range(8 if report.quick else 40):
         expiry, rate, dividend_yield, vol, distance = random.uniform(
             (0.1, 0.01, 0, 0.15, -1), (2, 0.1, 0.05, 0.6, 1.5)

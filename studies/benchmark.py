@@ -71,7 +71,7 @@ def single_options(report: Report) -> None:
 
     rows = []
     for family, (tolerances, grids) in report.each(FAMILIES.items(), "single options"):
-        random = np.random.default_rng(0)
+        random = np.random.default_rng(report.seed)
         cases = [draw(family, random) for _ in range(2 if report.quick else 8)]
         exact = np.array([truth(family, case) for case in cases])
         pricers = [("adaptive", f"tol {tolerance:g}", partial(ours, tolerance)) for tolerance in tolerances]

@@ -20,9 +20,11 @@ from adaptive.problems import posing
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case
+from studies.cases.sensitivities import LAST_SHARE, examine_boundary, examine_greeks
 from studies.report import Report, main, panels
 
-CASES, QUICK_CASES = 5200, 100
+CASES, GREEK_CASES, BOUNDARY_CASES = 2400, 360, 60
+QUICKER = 50  # times fewer cases in a quick run
 TIGHTER, WIDER = 100, 1.2
 REFERENCE_WORK = 2.0  # nominal seconds
 LEAST_TIGHTER = 10  # a reference that ran out of work still counts if its error is this far below the tolerance
@@ -33,7 +35,7 @@ def tighter_solve(one: Case, work: float) -> tuple[float, float]:
     spots, tolerance = np.array([one.spot]), one.tolerance / TIGHTER
     if not posing.alive(one.contract, spots)[0]:
         return float(posing.settlement(one.contract, spots)[0, 0]), 0.0
-    pose = partial(posing.pose, one.contract, one.model, spots)
+    pose = partial(posing.pose, one.contract, posing.scanned(one.model, one.contract, spots), spots)
     try:
         checked = check(pose, Settings(WIDER * reach_for(tolerance)), tolerance * one.scale, Method(), Work(work))
     except (OutOfWork, Stalled):
@@ -52,9 +54,9 @@ def reference(one: Case, work: float) -> tuple[str, float, float]:
     return (TIGHT, value, accuracy) if accuracy <= enough else (UNCHECKED, math.nan, math.nan)
 
 
-def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK) -> dict[str, Any]:
+def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK, kind: Any = None) -> dict[str, Any]:
     """One case's row. Errors are relative to its strike."""
-    one = case(index, seed)
+    one = case(index, seed, kind)
     row: dict[str, Any] = {"case": index, "kind": one.kind, "tolerance": one.tolerance}
     try:
         result = ad.price(one.contract, one.model, one.spot, one.tolerance * one.scale)
@@ -85,10 +87,42 @@ def summary(rows: pd.DataFrame) -> dict[str, Any]:
 
 
 def run(report: Report) -> None:
-    count = QUICK_CASES if report.quick else CASES
-    task = partial(examine, work=1.0 if report.quick else REFERENCE_WORK)
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        rows = report.data("cases", list(report.each(pool.map(task, range(count), chunksize=10), "cases", count)))
+
+        def each(task: Any, count: int, label: str) -> list[Any]:
+            count //= QUICKER if report.quick else 1
+            return list(report.each(pool.map(partial(task, seed=report.seed), range(count), chunksize=5), label, count))
+
+        prices = each(partial(examine, work=1.0 if report.quick else REFERENCE_WORK), CASES, "prices")
+        greeks = each(examine_greeks, GREEK_CASES, "Greeks")
+        boundaries = each(examine_boundary, BOUNDARY_CASES, "boundaries")
+    report.text(f"The seed is {report.seed}.")
+    report_prices(report, report.data("cases", prices))
+    report_greeks(report, report.data("greek-cases", [row for rows in greeks for row in rows]))
+    report_boundaries(report, report.data("boundary-cases", boundaries))
+
+
+def report_greeks(report: Report, rows: pd.DataFrame) -> None:
+    def coverage(group: pd.DataFrame) -> dict[str, Any]:
+        resolved = group[group["true"] > 3 * group["accuracy"]]
+        return {
+            "values": len(group),
+            "covered": float((group["true"] - group["accuracy"] <= group["reported"]).mean()),
+            "median reported / true": float((resolved["reported"] / resolved["true"]).median()),
+        }
+
+    groups = [(key, group) for column in ("kind", "greek") for key, group in rows.groupby(column)]
+    table = [{"of": key} | coverage(group) for key, group in [*groups, ("all", rows)]]
+    report.table("greeks", "Greeks, against differences of independent prices:", table, ".3g", covered=".2%")
+
+
+def report_boundaries(report: Report, rows: pd.DataFrame) -> None:
+    caption = f"Exercise boundaries, against the integral equation. The worst leaves out the last {LAST_SHARE:.0%}."
+    totals = {"cases": len(rows), "worst relative error": rows["worst"].max(), "covered": rows["covered"].mean()}
+    report.table("boundaries", caption, [totals], ".1e", covered=".2%")
+
+
+def report_prices(report: Report, rows: pd.DataFrame) -> None:
     report.text(
         f"Each price is compared with an independent value if there is one, and otherwise with a solve {TIGHTER} times "
         f"tighter on a wider domain. A tighter solve that runs out of work counts if it got {LEAST_TIGHTER} times "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
-from studies.cases import Skew
+from studies.cases.draw import Skew
 from studies.independent import conventions, heston, payoffs, trees
 from studies.independent.monte_carlo import estimate
 from studies.independent.paths import simulate

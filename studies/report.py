@@ -18,8 +18,8 @@ console = Console(stderr=True, highlight=False)
 class Report:
     """One study's output: NAME.md in `folder`, with a NAME-PART.csv or NAME-PART.png for each table and figure."""
 
-    def __init__(self, name: str, folder: Path, quick: bool) -> None:
-        self.name, self.folder, self.quick = name, folder, quick
+    def __init__(self, name: str, folder: Path, quick: bool, seed: int = 0) -> None:
+        self.name, self.folder, self.quick, self.seed = name, folder, quick, seed
         self.tables: dict[str, pd.DataFrame] = {}
         self._lines = [f"# {name.replace('_', ' ').capitalize()}" + " (quick run)" * quick]
         folder.mkdir(parents=True, exist_ok=True)
@@ -77,12 +77,13 @@ def arguments(description: str | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--out", type=Path, default=Path("results"), help="the folder to write to (default: results)")
     parser.add_argument("--quick", action="store_true", help="a smaller run, as the tests use")
+    parser.add_argument("--seed", type=int, default=0, help="of the random cases, where there are any (default: 0)")
     return parser.parse_args()
 
 
 def conduct(name: str, run: Callable[[Report], None], options: argparse.Namespace) -> None:
     start = time.perf_counter()
-    run(Report(name, options.out, options.quick))
+    run(Report(name, options.out, options.quick, options.seed))
     console.print(
         f"{name}: wrote {options.out / name}.md in {time.perf_counter() - start:.0f} s", markup=False, soft_wrap=True
     )

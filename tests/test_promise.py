@@ -20,7 +20,7 @@ KINDS = ["european", "american", "one_cash_dividend", "digital", "barrier", "loo
 def test_seeded_sample_against_independent_values(kind):
     checked = uncovered = 0
     for index in range(40):
-        one = cases.case(index, 11, getattr(cases, kind))
+        one = cases.case(index, 11, getattr(cases.textbook, kind))
         against, value, accuracy = compliance.reference(one, 0.2) if one.independent else (None, 0, 0)
         for tol in (1e-3 * one.scale, max(one.tolerance, 1e-4 * ("heston" in kind)) * one.scale):
             if against == compliance.INDEPENDENT:
