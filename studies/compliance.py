@@ -23,7 +23,7 @@ from studies.cases import Case, case
 from studies.cases.sensitivities import LAST_SHARE, examine_boundary, examine_greeks
 from studies.report import Report, main, panels
 
-CASES, GREEK_CASES, BOUNDARY_CASES = 2400, 360, 60
+CASES, GREEK_CASES, BOUNDARY_CASES = 6000, 900, 200
 QUICKER = 50  # times fewer cases in a quick run
 TIGHTER, WIDER = 100, 1.2
 REFERENCE_WORK = 2.0  # nominal seconds

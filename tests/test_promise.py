@@ -39,9 +39,20 @@ def test_the_papers_heston_put(tol):
     assert result.error.max() <= tol
 
 
-@pytest.mark.parametrize("index, seed", [(602, 1), (464, 1), (264, 0), (329, 0), (720, 0), (308, 0), (2726, 7)])
-def test_cases_that_once_missed_or_were_refused(index, seed):
-    row = compliance.examine(index, seed, 1.0)
+@pytest.mark.parametrize(
+    "kind, index, seed",
+    [
+        ("early_asian", 602, 1),
+        ("asian", 464, 1),
+        ("asian", 264, 0),
+        ("early_asian", 329, 0),
+        ("dividends_and_curves", 720, 0),
+        ("heston_american", 308, 0),
+        ("any_barrier", 2726, 7),
+    ],
+)
+def test_cases_that_once_missed_or_were_refused(kind, index, seed):
+    row = compliance.examine(index, seed, 1.0, getattr(cases.textbook, kind))
     assert not row["refused"]
     assert not row["true"] - row["accuracy"] > row["tolerance"]
 

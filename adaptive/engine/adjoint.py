@@ -37,7 +37,7 @@ class Adjoint:
         for layer in reversed(range(len(operators))):
             operator = operators[layer]
             mass = self.masses[layer] = _solve_transposed(operator, contact[layer], size, self.masses[layer])
-            for beyond in (slice(operator.start), slice(operator.stop, None)):
+            for beyond in operator.beyond:
                 if layer:
                     self.masses[layer - 1, :, beyond] += mass[:, beyond]
                 self.masses[layer, :, beyond] = 0.0

@@ -156,7 +156,8 @@ class March:
                 if self.method.policy is not Policy.COUNT and self.problem.layers[0].constrained:
                     estimate = self._treat_band(estimate, before[MULTIPLIER], age)
             else:
-                signed[-1][:, : operator.start] = signed[-1][:, operator.stop :] = 0.0
+                for beyond in operator.beyond:
+                    state[SLOPE, :, beyond], signed[-1][:, beyond] = self.states[layer - 1][SLOPE, :, beyond], 0.0
                 np.maximum(estimate.errors, np.abs(signed[-1]), out=estimate.errors)
         self.age, self.last_step = age, step
         return estimate
@@ -227,7 +228,7 @@ class March:
             self.work.spend(CARRY_COST * self._size)
         if layer > 0:
             # A has no rows beyond the walls, so a constant history there is a Dirichlet condition.
-            for beyond in (slice(operator.start), slice(operator.stop, None)):
+            for beyond in operator.beyond:
                 state[:MULTIPLIER, :, beyond] = self.states[layer - 1][VALUE, :, beyond]
 
     def _treat_band(self, estimate: Estimate, old_multiplier: Array, age: float) -> Estimate:

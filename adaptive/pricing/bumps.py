@@ -12,7 +12,7 @@ from adaptive.engine.nested import Checked
 from adaptive.engine.problem import Problem
 from adaptive.engine.verdict import greeks_beside_boundary, surely_exercised
 from adaptive.inputs.checks import store
-from adaptive.inputs.market import Curve
+from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import Heston, LocalVol, Model
 from adaptive.problems.local_vol import VolFunction
 from estimators import Array, Mask
@@ -21,6 +21,7 @@ BUMP = 2e-3  # of the distance over which the price changes its shape
 # Beside the exercise boundary that distance is far shorter, so the bump is tried this many times smaller too.
 SMALLER, MOST_BUMPS = 30.0, 3
 CURVED = 0.01  # a price whose slope changes by this share over a bump calls for that
+LEAST_RATE = 2e-3
 NOISE = 1e-13  # in a price, relative to the strike
 COST = 2.0  # of one Greek, as a multiple of the price's
 
@@ -48,18 +49,16 @@ def bumped(model: Model, greek: str, shift: float) -> Model:
 def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], checked: Checked) -> tuple[Array, Array]:
     """The derivative at each probe, and its error. What is paid on exercise depends on neither input."""
     base, exercised = checked.ladder, checked.verdict.exercised
-    expiry, spread = base.problem.dates[0], base.problem.axes[0].spread
-    shift = BUMP * (min(spread / expiry, 1 / expiry, 0.1) if greek == "rho" else spread / math.sqrt(expiry))
     values, errors = np.zeros(len(base.problem.probes.x)), np.where(surely_exercised(base), 0.0, np.inf)
-    curved, spent = errors > 0, base.work.spent
+    wanted, crossed, shift, spent = errors > 0, errors > 0, _first_shift(greek, model, base.problem), base.work.spent
     for tries in range(1, MOST_BUMPS + 1):
-        if not curved.any():
+        if not wanted.any():
             break
-        value, error, bent = _difference(lambda size: pose(bumped(model, greek, size)), base, shift)
-        better = curved & ~(errors <= error)
-        values[better], errors[better] = value[better], error[better]
+        value, error, crosses, curved = _difference(lambda size: pose(bumped(model, greek, size)), base, shift)
+        better = wanted & (crossed | (error < errors))
+        values[better], errors[better], crossed = value[better], error[better], crosses
         affordable = 2 * (base.work.spent - spent) / tries < base.work.left
-        curved, shift = better & bent & base.problem.layers[0].constrained & affordable, shift / SMALLER
+        wanted, shift = better & (crosses | curved) & base.problem.layers[0].constrained & affordable, shift / SMALLER
     if exercised is not None:
         # Only a probe that is in doubt has touched the obstacle, and then its error stands.
         errors[exercised & ~base.contact()[:, 0].any(axis=0)] = 0.0
@@ -67,8 +66,22 @@ def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], chec
     return values, errors
 
 
-def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) -> tuple[Array, Array, Mask]:
-    """The derivative, its error, and where the shift was too long. It is upward only, since a volatility may be 0."""
+def _first_shift(greek: str, model: Model, problem: Problem) -> float:
+    expiry, spread = problem.dates[0], problem.axes[0].spread
+    if greek == "vega":
+        return BUMP * spread / math.sqrt(expiry)
+    distance = min(spread / expiry, 1 / expiry, 0.1)
+    # The exercise boundary can move in proportion to the rate. Sweeps are too noisy for so short a bump.
+    if problem.layers[0].constrained and len(problem.axes) == 1:
+        distance = min(distance, spread * max(abs(accrued(model.rate, expiry)) / expiry, LEAST_RATE))
+    return BUMP * distance
+
+
+def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) -> tuple[Array, Array, Mask, Mask]:
+    """The derivative and its error; where the shift crosses the boundary; and where it bends the price too much.
+
+    It is upward only, since a volatility may be 0.
+    """
     plan = base.final_plan()
     ladders = [base, *(replayed(pose(n * shift), plan, base.method, base.work, base.reader.offsets) for n in (1, 2))]
     now, once, twice = (ladder.quotes()[:1, -3:] for ladder in ladders)
@@ -78,4 +91,4 @@ def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) ->
     sides = np.array([ladder.contact()[-1, 0] >= ON for ladder in ladders])
     share = np.where(sides.any(axis=0), 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
     error = error + share * curvature + NOISE * base.problem.unit / shift
-    return value, error, sides.any(axis=0) | (curvature > CURVED * np.abs(value))
+    return value, error, sides.any(axis=0), curvature > CURVED * np.abs(value)

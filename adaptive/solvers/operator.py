@@ -136,6 +136,11 @@ class Operator(NamedTuple):
     stop: int
     coupling: Coupling | None = None
 
+    @property
+    def beyond(self) -> tuple[slice, slice]:
+        """The columns whose values are prescribed."""
+        return slice(self.start), slice(self.stop, None)
+
     def at(self, step: int) -> "Operator":
         """The operator at one of its times."""
         return self if len(self.along) == 1 else self._replace(along=self.along[step][None])
