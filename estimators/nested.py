@@ -28,7 +28,9 @@ def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight:
     not be second order needs a `correction_weight` of 1.
     """
     quantities, levels, neighbours, points = values.shape
-    found, best, ratios = np.zeros((5, quantities, points)), np.zeros(levels), resolutions[1:] / resolutions[:-1]
+    found, best, ratios = np.zeros((5, quantities, points)), np.zeros(levels), np.zeros(levels - 1)
+    for m in range(1, levels):
+        ratios[m - 1] = resolutions[m] / resolutions[m - 1]
     for q in range(quantities):
         for p in range(points):
             change = correction = earlier_change = disagreement = 0.0

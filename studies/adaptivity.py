@@ -1,8 +1,9 @@
-"""What adapting buys: our mesh against a fixed sinh mesh, a uniform one, and the textbook methods, on American puts."""
+"""What adapting buys: against fixed meshes and the textbook methods on American puts, and on a desk's inputs."""
 
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,12 +14,12 @@ from adaptive.engine.problem import Problem, Settings
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from estimators import Array
-from studies.fixed_meshes import marched, quotes
+from studies.desk_adaptivity import on_desk_inputs
+from studies.fixed_meshes import SINH_WIDTHS, marched, quotes
 from studies.independent import conventions, integral_equation, textbook, trees
 from studies.report import Report, main, panels, timed
 
 Put = tuple[float, float, float, float, float, float]  # spot, strike, expiry, rate, dividend_yield, vol
-SINH_WIDTH = 2.0  # standard deviations in which the sinh mesh is nearly even; the best of 0.5, 1, 1.5, 2 and 3
 
 
 def posed(put: Put) -> Problem:
@@ -35,9 +36,9 @@ def adaptive_mesh(problem: Problem, cells: int) -> Array:
     return to_price_error(problem, 1e-5, Method(), Work(60.0)).plan.gradings[0].with_cells(cells).nodes(1)
 
 
-def sinh_mesh(problem: Problem, cells: int) -> Array:
+def sinh_mesh(spreads: float, problem: Problem, cells: int) -> Array:
     axis = problem.axes[0]
-    width = SINH_WIDTH * axis.spread
+    width = spreads * axis.spread
     return np.exp(
         width * np.sinh(_even_through_zero(math.asinh(axis.low / width), math.asinh(axis.high / width), cells))
     )
@@ -58,17 +59,20 @@ def on_mesh(mesh: Callable[[Problem, int], Array], put: Put, cells: int) -> floa
     return float(quotes(marched(problem, (mesh(problem, cells),), cells))[0, 0])
 
 
-METHODS: dict[str, Callable[[Put, int], float]] = {
-    "adaptive mesh": partial(on_mesh, adaptive_mesh),
-    "sinh mesh": partial(on_mesh, sinh_mesh),
-    "uniform mesh": partial(on_mesh, uniform_mesh),
-    "explicit": lambda put, size: textbook.explicit(*put, size),
-    "implicit, PSOR": lambda put, size: textbook.implicit(*put, size),
-    "Crank-Nicolson, PSOR": lambda put, size: textbook.crank_nicolson(*put, size),
-    "binomial tree": lambda put, size: trees.binomial(
-        conventions.vanilla("put", put[1]), put[0], put[2], put[3], put[4], put[5], size
-    ),
-    "Markov chain": lambda put, size: textbook.markov_chain(*put, size),
+def on_tree(put: Put, steps: int) -> float:
+    return trees.binomial(conventions.vanilla("put", put[1]), put[0], put[2], put[3], put[4], put[5], steps)
+
+
+# Each method's settings, of which the best at each size is shown.
+METHODS: dict[str, list[Callable[[Put, int], float]]] = {
+    "adaptive mesh": [partial(on_mesh, adaptive_mesh)],
+    "best sinh mesh": [partial(on_mesh, partial(sinh_mesh, width)) for width in SINH_WIDTHS],
+    "uniform mesh": [partial(on_mesh, uniform_mesh)],
+    "explicit": [lambda put, size: textbook.explicit(*put, size)],
+    "implicit, PSOR": [lambda put, size: textbook.implicit(*put, size)],
+    "Crank-Nicolson, PSOR": [lambda put, size: textbook.crank_nicolson(*put, size)],
+    "binomial tree": [on_tree],
+    "Markov chain": [lambda put, size: textbook.markov_chain(*put, size)],
 }
 
 
@@ -77,6 +81,11 @@ def to_tolerance(put: Put, tol: float) -> ad.Result:
 
 
 def run(report: Report) -> None:
+    on_puts(report)
+    on_desk_inputs(report)
+
+
+def on_puts(report: Report) -> None:
     random, puts = np.random.default_rng(report.seed), []
     for _ in range(8 if report.quick else 40):
         expiry, rate, dividend_yield, vol, distance = random.uniform(
@@ -85,7 +94,7 @@ def run(report: Report) -> None:
         puts.append((math.exp(distance * vol * math.sqrt(expiry)), 1.0, expiry, rate, dividend_yield, vol))
     exact = np.array([integral_equation.american("put", *put)[0] for put in puts])
 
-    def row(name: str, nodes: float, runs: list[tuple[float, float]]) -> dict[str, str | float]:
+    def row(name: str, nodes: float, runs: list[tuple[float, float]]) -> dict[str, Any]:
         values, seconds = np.array(runs).T
         return {
             "method": name,
@@ -95,10 +104,11 @@ def run(report: Report) -> None:
         }
 
     rows = []
-    for name, method in report.each(METHODS.items(), "methods"):
-        method(puts[0], 50)
+    for name, settings in report.each(METHODS.items(), "methods"):
+        settings[0](puts[0], 50)
         for size in (50, 100) if report.quick else (50, 100, 200, 400):
-            rows.append(row(name, size, [timed(partial(method, put, size), 0.003) for put in puts]))
+            tried = [row(name, size, [timed(partial(each, put, size), 0.003) for put in puts]) for each in settings]
+            rows.append(min(tried, key=lambda found: found["error"]))
     for tol in (1e-4, 1e-5, 1e-6, 1e-7):
         to_tolerance(puts[0], tol)
         runs = [timed(partial(to_tolerance, put, tol), 0.003) for put in puts]

@@ -11,6 +11,8 @@ from adaptive.engine.problem import Mesh, Problem
 from adaptive.solvers.work import Work
 from estimators import Array
 
+SINH_WIDTHS = (0.25, 0.5, 1.0, 2.0, 3.0)  # standard deviations within which a sinh mesh is nearly even
+
 
 def start(problem: Problem, mesh: Mesh, method: Method | None = None, eps: float = 1.0) -> March:
     return March(problem, mesh, method or Method(), Work(math.inf), even_weights(mesh), eps)

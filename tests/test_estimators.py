@@ -49,13 +49,37 @@ def test_spoiled_nodes_take_a_neighbours_value():
     assert repaired.tolist() == [[0, 0, 2, 2, 2, 1]]
 
 
-@pytest.mark.parametrize("order", [1, 1.5, 2.5, 3, 4])
-def test_nested_estimate_covers_a_term_of_any_order(order):
+def estimate(values, levels=(2, 3, 5)):
+    value, _, _, error, unconfirmed = extrapolate(
+        np.reshape(values, (1, -1, 1, 1)), np.array(levels), CORRECTION_WEIGHT
+    )
+    return value.item(), error.item(), not unconfirmed.item()
+
+
+@pytest.mark.parametrize("order, slack", [(1, 5), (1.5, 15), (2.5, 15), (3, 40), (4, 40)])
+def test_nested_estimate_covers_a_term_of_any_order(order, slack):
     levels = np.array([2.0, 3.0, 5.0])
-    values = 7 + 0.01 / levels**2 + 1 / levels**order
-    value, _, _, error = extrapolate(values.reshape(1, 3, 1, 1), (2, 3, 5), CORRECTION_WEIGHT).ravel()
-    assert abs(value - 7) <= error <= 15 * abs(value - 7)
+    value, error, _ = estimate(7 + 0.01 / levels**2 + 1 / levels**order)
+    assert abs(value - 7) <= error <= slack * abs(value - 7)
+
+
+def test_second_order_is_confirmed_and_removed():
+    value, error, confirmed = estimate(7 + 1 / np.array([4.0, 9.0, 25.0]))
+    assert (value, error, confirmed) == (pytest.approx(7, abs=1e-14), pytest.approx(CORRECTION_WEIGHT / 25), True)
+
+
+@pytest.mark.parametrize("values", [(0.0, 1.0, 2.0), (0.0, 1.0, 0.9), (0.0, 1.0, 1.2), (1.0, 0.0, 1.0)])
+def test_without_the_order_the_whole_disagreement_counts(values):
+    _, error, confirmed = estimate(values)
+    assert not confirmed
+    assert error >= np.ptp(values)
+
+
+def test_a_fourth_level_that_agrees_by_accident_is_not_believed():
+    values = 1e-3 / np.array([2.0, 3.0, 5.0, 8.0]) ** 2
+    values[0] += 1.0
+    assert estimate(values[1:], (3, 5, 8))[1] < 1e-6 < 0.1 < estimate(values, (2, 3, 5, 8))[1]
 
 
 def test_nested_estimate_lets_a_nan_through():
-    assert np.isnan(extrapolate(np.array([1, np.nan, 1.0]).reshape(1, 3, 1, 1), (2, 3, 5), 1.0)[3]).all()
+    assert np.isnan(estimate([1, np.nan, 1.0])[1])

@@ -112,4 +112,4 @@ def test_kernels_compile_with_no_writable_cache():
     )
     environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["0.5", "NullCache"]
+    assert done.stdout.split() == ["-0.5", "NullCache"]

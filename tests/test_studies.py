@@ -32,8 +32,11 @@ def test_linear_solvers(study):
 
 
 def test_adaptivity(study):
-    errors = study("adaptivity")["methods"].query("nodes == 100").set_index("method")["error"]
-    assert errors["adaptive mesh"] < errors["sinh mesh"] < errors["uniform mesh"] < 1e-3
+    tables = study("adaptivity")
+    errors, desk = tables["methods"].query("nodes == 100").set_index("method")["error"], tables["desk"]
+    assert errors["adaptive mesh"] < errors["best sinh mesh"] < errors["uniform mesh"] < 1e-3
+    assert (desk["price"] < 1e-4).all()
+    assert (desk["price"] < desk["best fixed"]).all()
 
 
 def test_artificial_boundary(study):

@@ -29,6 +29,8 @@ CALL_COST, LINE_COST, EVENT_COST, CARRY_COST = 4e-5, 7e-9, 1e-8, 6e-8
 LEAD = 1 / 16
 MAX_HALVINGS = 6  # of a step whose solve stalls
 
+EXACTLY = Aim(0.0)
+
 Saved = tuple[list[Array], float, float]
 
 
@@ -182,7 +184,7 @@ class March:
         """Many steps in one call. Returns False, having taken none, if a solve stalls."""
         exact = len(self.mesh) == 1 and self.method.linear_solver == "lines"
         saved = None if exact else self.save()
-        aim = Aim(tolerance, read, int(min(self.work.left / self._iteration_cost, 1e18)))
+        aim = EXACTLY if exact else Aim(tolerance, read, int(min(self.work.left / self._iteration_cost, 1e18)))
         if not self.problem.steady:
             self._rediscretise(ages)
         try:

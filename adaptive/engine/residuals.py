@@ -34,17 +34,18 @@ class Residuals:
         if march.operators is not self._fine:
             self._fine = march.operators
             self._coarse = [discretise(problem, mesh, march.stretch, (march.sampled,)) for mesh in self._halved]
+        values = march.values
         errors = [
             _largest(
                 [
                     truncation_error(a.apply, b.apply, u, axis)
-                    for a, b, u in zip(self._fine, coarse, march.values, strict=True)
+                    for a, b, u in zip(self._fine, coarse, values, strict=True)
                 ]
             )
             for axis, coarse in zip(AXES, self._coarse, strict=False)
         ]
         if problem.carry is not None:
-            errors[-1] += self.of(march.carried(march.time + step, march.time), march.values)[-1] / step
+            errors[-1] += self.of(march.carried(march.time + step, march.time), values)[-1] / step
         return errors
 
     def of(self, apply: Map, values: list[Array]) -> list[Array]:

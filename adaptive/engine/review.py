@@ -44,6 +44,8 @@ def replan(ladder: Ladder, wanted: Mask, finer: float) -> Plan:
     # extrapolation leaves of its error is not known.
     present = np.array([*(nodes - 1 for nodes in old.nodes(level)), old.steps(level)])
     counts = np.maximum(finer * np.sqrt(constants * errors / errors.mean()), present)
+    if ladder.swept:  # what sweeps leave grows with the step over the cells, so the steps keep pace with them
+        counts[-1] = max(counts[-1], present[-1] * math.sqrt(math.prod(counts[:-1] / present[:-1])))
     reached = ladder.levels[-1] / FIRST_LEVELS[-1]
     *cells, count = (counts / level * reached).tolist()
     gradings = [

@@ -88,7 +88,7 @@ def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) ->
     (value,), (error,) = greeks_beside_boundary(base, (4 * once - 3 * now - twice) / (2 * shift))
     # The first-order formula is off by `curvature`, and this one by a share of that, unless it crosses the boundary.
     curvature = np.abs(now - 2 * once + twice)[0, -1, 0] / shift
-    sides = np.array([ladder.contact()[-1, 0] >= ON for ladder in ladders])
-    share = np.where(sides.any(axis=0), 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
+    crosses = np.logical_or.reduce([ladder.contact()[-1, 0] >= ON for ladder in ladders])
+    share = np.where(crosses, 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
     error = error + share * curvature + NOISE * base.problem.unit / shift
-    return value, error, sides.any(axis=0), curvature > CURVED * np.abs(value)
+    return value, error, crosses, curvature > CURVED * np.abs(value)

@@ -87,7 +87,8 @@ def price(
             if plan is None:
                 settings = Settings(reach_for(limit / scale), transparent=transparent)
                 checked = check(partial(posing.pose, contract, posed, spots), settings, limit, method, work)
-                checked = checked if checked.shortfall else resolve_greeks(checked, limit)
+                if checked.verdict.unresolved and not checked.shortfall:
+                    checked = resolve_greeks(checked, limit)
             else:
                 checked = _follow(plan, posing.pose(contract, posed, spots, plan.settings), allowed, method, work)
             ladder, problem, work.reserved = checked.ladder, checked.ladder.problem, 0.0

@@ -34,6 +34,10 @@ class Claim(NamedTuple):
         return self.gain is not None and self.exercise is None
 
     @property
+    def walled(self) -> bool:
+        return self.walls != (-math.inf, math.inf)
+
+    @property
     def vanilla(self) -> bool:
         """Only a vanilla's gain is straight where its payoff is not."""
         return self.gain is not None and bool(self.payoff.breaks) and not self.gain.breaks

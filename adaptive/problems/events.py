@@ -97,9 +97,9 @@ class Date(NamedTuple):
         if self.drop == NO_DROP:
             return u
         x, kept, cash = self.x, self.drop.kept, self.drop.cash / self.growth
-        inside = slice(
-            max(int(x.searchsorted(claim.walls[0], "right")) - 1, 0), int(x.searchsorted(claim.walls[1])) + 1
-        )
+        inside, (low, high) = slice(None), claim.walls
+        if claim.walled:
+            inside = slice(max(int(x.searchsorted(low, "right")) - 1, 0), int(x.searchsorted(high)) + 1)
         if len(x[inside]) < 2:
             return u
         lines = u[:, inside]
@@ -124,7 +124,7 @@ class Date(NamedTuple):
     def _knock(self, claim: Claim, u: Array, earlier: Array | None, gain: Piecewise | None) -> Array:
         """u, replaced wherever the date finds the spot past a gate or carries it past a wall."""
         checks = [(claim.gates, claim.beyond_gates)] * (self.time in claim.monitoring)
-        checks += [(claim.walls, claim.beyond)] * (self.drop != NO_DROP and bool(np.isfinite(claim.walls).any()))
+        checks += [(claim.walls, claim.beyond)] * (self.drop != NO_DROP and claim.walled)
         for interval, beyond in checks:
             low, high = (self.drop.source(end) / self.growth for end in interval)
             if beyond is None:

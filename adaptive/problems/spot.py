@@ -154,6 +154,8 @@ class SpotProblem(Problem):
         return Date(mesh[0], time, *self._scales[date], self.drops.get(time, NO_DROP))
 
     def _pinned(self, x: Array, values: list[Array]) -> list[Array]:
+        if self.moving:  # it has no walls
+            return values
         for claim, layer, u in zip(self.claims, self.layers, values, strict=True):
             if claim.beyond is not None and layer[1:] != UNBOUNDED:
                 left = (x <= layer.low) | (x >= layer.high)
