@@ -7,10 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import adaptive as ad
 from adaptive.pricing.sharing import share
-from studies.independent import integral_equation
+from studies.independent import closed_form, integral_equation
 from studies.published import HESTON_MODEL
 
 CHAIN = [
@@ -99,3 +100,32 @@ def test_results_do_not_depend_on_the_executor_even_if_a_worker_is_lost():
         assert not running.done()
         os.kill(process, signal.SIGKILL)
         assert (running.result(120).price == expected).all()
+
+
+def test_a_quote_of_one_tick_has_a_volatility():
+    call = ad.Vanilla("call", 6300, 2 / 365)
+    exact = brentq(
+        lambda vol: closed_form.european("call", 6000, 6300, 2 / 365, 0.04, 0, vol) - 0.05, 0.1, 1, xtol=1e-12
+    )
+    found = ad.implied_vol([call], 0.05, 6000, 0.04)
+    assert abs(found.vol[0] - exact) <= found.vol_error[0] < 1e-4
+    assert found.vega[0] == pytest.approx(
+        closed_form.greeks("call", 6000, 6300, 2 / 365, 0.04, 0, exact)["vega"], rel=5e-3
+    )
+
+
+@pytest.mark.parametrize("tol", [None, 0.02])
+def test_vol_error_covers_the_true_error(tol):
+    puts = [ad.Vanilla("put", strike, 0.5, "american") for strike in (70, 85, 100, 115, 124)]
+    quotes = [integral_equation.american("put", 100, put.strike, 0.5, 0.05, 0, 0.25)[0] for put in puts]
+    found = ad.implied_vol(puts, quotes, 100, 0.05, tol=tol)
+    assert (np.abs(found.vol - 0.25) <= found.vol_error).all()
+    assert found.vol_error.max() < (0.05 if tol else 1e-3)
+
+
+def test_a_missing_quote_stops_no_other():
+    quote = closed_form.european("call", 100, 100, 1, 0.05, 0, 0.2)
+    found = ad.implied_vol([ad.Vanilla("call", 100, 1)] * 4, [np.nan, quote, None, -1], 100, 0.05)
+    assert found.status[:3] == ("quote is missing", "ok", "quote is missing")
+    assert "below" in found.status[3]
+    assert found.vol[1] == pytest.approx(0.2, abs=1e-4)

@@ -74,3 +74,22 @@ def test_lookback_greeks(right, strike, extreme):
         (exact(expiry=0.999) - exact(expiry=1.001)) / 0.002,
     ]
     assert [result.delta, result.gamma, result.theta] == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+def test_a_contract_with_no_dates_left(model):
+    call, discount, done = ad.Vanilla("call", 100, 1), np.exp(-0.05), {"fixings": [], "past_fixings": 12}
+    plain = closed_form.european("call", 100, 100, *MARKET)
+    for contract, exact in [
+        (ad.Vanilla("put", 100, 1, []), closed_form.european("put", 100, 100, *MARKET)),
+        (ad.Barrier(call, upper=90, monitoring=[]), plain),
+        (ad.Barrier(call, upper=90, knock="in", rebate=2, monitoring=[]), 2 * discount),
+        (ad.Asian("call", 100, 1, average=104, **done), 4 * discount),
+        (ad.Asian("call", 100, 1, "american", average=104, **done), 4),
+        (ad.Asian("call", 100, 1, [0.5], average=100, **done), 0),
+        (ad.Asian("call", None, 1, average=100, **done), plain),
+        (ad.Lookback("put", 100, 1, extreme=93, fixings=[]), 7 * discount),
+        (ad.Lookback("put", None, 1, extreme=95, fixings=[]), closed_form.european("put", 100, 95, *MARKET)),
+    ]:
+        assert ad.price(contract, model, 100).price == pytest.approx(exact, abs=1e-3), contract
+        assert ad.price_many([contract], model, 100).price[0] == pytest.approx(exact, abs=1e-3), contract

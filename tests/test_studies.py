@@ -75,6 +75,9 @@ def test_benchmark(study):
 
 
 def test_compliance(study):
-    totals = study("compliance")["totals"].iloc[0]
+    tables = study("compliance")
+    totals = tables["totals"].iloc[0]
+    assert tables["boundaries"]["worst relative error"][0] < 1e-3
+    assert tables["greeks"]["covered"].iloc[-1] >= 0.97
     assert (totals["outside tolerance"], totals["refused"]) == (0, 0)
     assert totals["covered"] >= 0.98

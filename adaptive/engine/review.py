@@ -55,8 +55,8 @@ def replan(ladder: Ladder, wanted: Mask, finer: float) -> Plan:
         Schedule.graded(stretch, shape.knots, shape.sizes, max(round(count * share / (shares.sum() or 1.0)), 1))
         for stretch, shape, share in zip(problem.stretches, steps, shares.tolist(), strict=True)
     ]
-    # Each step is solved as exactly as it would have been, however many there are now.
-    error = old.error * count / old.steps(1) / (finer * reached) ** 3
+    # The tolerance of each solve falls with the square of the step, as what a sweep moves does.
+    error = old.error * count / old.steps(1) / (finer * reached) ** 2
     return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error)
 
 

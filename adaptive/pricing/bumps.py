@@ -59,6 +59,7 @@ def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], chec
         values[better], errors[better], crossed = value[better], error[better], crosses
         affordable = 2 * (base.work.spent - spent) / tries < base.work.left
         wanted, shift = better & (crosses | curved) & base.problem.layers[0].constrained & affordable, shift / SMALLER
+    errors += (errors > 0) * checked.verdict.edge[0] * _steepness(greek, base.problem)
     if exercised is not None:
         # Only a probe that is in doubt has touched the obstacle, and then its error stands.
         errors[exercised & ~base.contact()[:, 0].any(axis=0)] = 0.0
@@ -75,6 +76,12 @@ def _first_shift(greek: str, model: Model, problem: Problem) -> float:
     if problem.layers[0].constrained and len(problem.axes) == 1:
         distance = min(distance, spread * max(abs(accrued(model.rate, expiry)) / expiry, LEAST_RATE))
     return BUMP * distance
+
+
+def _steepness(greek: str, problem: Problem) -> float:
+    """How fast the chance of reaching an end of the domain grows with the input, relatively."""
+    expiry, spread, reach = problem.dates[0], problem.axes[0].spread, problem.settings.reach
+    return reach / spread * (reach * math.sqrt(expiry) if greek == "vega" else expiry)
 
 
 def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) -> tuple[Array, Array, Mask, Mask]:

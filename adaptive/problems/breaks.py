@@ -72,8 +72,9 @@ def _close_in(function: Callable[[float], float], first: float, last: float, fiv
     start, step, sharpest = first, (last - first) / 4, 0.0
     while step > SHARPEST:
         *_, (next_largest, _), (largest, at) = sorted((abs(b - a), n) for n, (a, b) in enumerate(pairwise(five)))
-        if largest > STANDS_OUT * next_largest and sharpest:
-            return _bisect_jump(function, start + at * step, start + (at + 1) * step, five[at], five[at + 1])
+        span = start + at * step, start + (at + 1) * step
+        if largest > STANDS_OUT * next_largest and (jump := _bisect_jump(function, span, five[at], five[at + 1])):
+            return jump
         bend, at = max((abs(five[n] - 2 * five[n + 1] + five[n + 2]), n) for n in range(3))
         start, sharpest = start + at * step, max(sharpest, bend / step)
         if bend / step < sharpest / 8:
@@ -85,8 +86,12 @@ def _close_in(function: Callable[[float], float], first: float, last: float, fiv
     return None
 
 
-def _bisect_jump(function: Callable[[float], float], start: float, end: float, before: float, after: float) -> Bracket:
+def _bisect_jump(function: Callable[[float], float], span: Bracket, before: float, after: float) -> Bracket | None:
+    """None if the difference dwindles, as it does at a kink beside a flat part."""
+    (start, end), size = span, abs(after - before)
     while end - start > SHARPEST:
+        if abs(after - before) < size / 2:
+            return None
         middle = (start + end) / 2
         value = function(middle)
         if abs(value - before) < abs(value - after):

@@ -129,7 +129,10 @@ class SpotProblem(Problem):
         )
         discount = max(math.exp(-frame.total_interest), 1.0)
         bound = 2 * math.erfc(settings.reach / math.sqrt(2)) * min(time_value + bool(self.drops), 1.0) * discount
-        return np.array(((bound * self.unit,), (0.0,), (0.0,), (0.0,)))
+        # A Gaussian tail steepens with each derivative by the number of deviations out that it is.
+        steepness = settings.reach / self.axes[0].spread / (self.spot_unit * self.spots)
+        ageing = np.full(len(steepness), settings.reach**2 / 2 / self.dates[0])
+        return bound * self.unit * np.array((np.ones(len(steepness)), steepness, steepness**2, ageing))
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         first = self.claims[0]
