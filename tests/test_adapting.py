@@ -53,13 +53,16 @@ def test_second_order_at_a_wall_without_the_feller_condition():
     assert np.diff(meshes[0][0])[-1] / np.diff(meshes[1][0])[-1] == pytest.approx(4, rel=0.01)
 
 
-def test_planning_again_does_what_climbing_cannot(monkeypatch):
+def test_planning_again_beats_climbing(monkeypatch):
+    def size():
+        stats = ad.price(contract, model, 100, 2e-3).stats
+        return np.prod(stats.nodes) * stats.steps
+
     contract = ad.Barrier(ad.PiecewiseLinear(CASH, 1), 78.9, 111.4)
     model = ad.Heston(0.042, 0.025, 1.6, 0.032, 0.83, -0.7)
-    assert ad.price(contract, model, 100, 2e-3, work_limit=2).error <= 2e-3
+    adapted = size()
     monkeypatch.setattr(nested, "MOST_PLANS", 1)
-    with pytest.raises(ad.ToleranceNotMet):
-        ad.price(contract, model, 100, 2e-3, work_limit=2)
+    assert 3 * adapted < size()
 
 
 def test_slow_sweeps_are_met_with_more_steps():
