@@ -5,14 +5,14 @@ The names here are the whole public interface. The modules below them are privat
 
 from typing import TYPE_CHECKING, Any
 
+from adaptive.books.implied import ImpliedVols, implied_vol
+from adaptive.books.many import price_many
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.contracts import Asian, Barrier, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import CashDividend, Curve, ProportionalDividend
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol
 from adaptive.inputs.vol_grid import VolGrid
 from adaptive.pricing.boundary import Boundary
-from adaptive.pricing.implied import ImpliedVols, implied_vol
-from adaptive.pricing.many import price_many
 from adaptive.pricing.result import Result
 from adaptive.pricing.single import price, solve
 from adaptive.pricing.solution import Solution

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.method import Method
-from adaptive.engine.passes import to_price_error
+from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.problem import Problem, Settings
+from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from estimators import Array

@@ -5,12 +5,12 @@ from functools import partial
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.method import Method
-from adaptive.engine.nested import Checked, check
-from adaptive.engine.passes import to_price_error
+from adaptive.engine.checking.nested import Checked, check
+from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.problem import Settings
-from adaptive.problems.average import AverageProblem
-from adaptive.problems.flat import Flat
+from adaptive.engine.stepping.method import Method
+from adaptive.problems.paths.fixed_strike_asian import FixedStrikeAsianProblem
+from adaptive.problems.paths.flat import Flat
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
@@ -37,7 +37,9 @@ PAPER_PRICES = {
 
 def in_two_dimensions(contract: ad.Asian, market: Flat, spot: float, tol: float) -> Checked:
     """Any fixed-strike Asian by the equation that `price` keeps for early exercise."""
-    return check(partial(AverageProblem, contract, market, np.array([spot])), Settings(), tol, Method(), Work(60.0))
+    return check(
+        partial(FixedStrikeAsianProblem, contract, market, np.array([spot])), Settings(), tol, Method(), Work(60.0)
+    )
 
 
 def run(report: Report) -> None:

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 import adaptive as ad
-from adaptive.engine.method import Method
-from adaptive.engine.nested import check
+from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
+from adaptive.engine.stepping.method import Method
 from adaptive.pricing.single import reach_for
 from adaptive.problems import posing
 from adaptive.solvers.base import Stalled

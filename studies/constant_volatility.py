@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.method import Method
 from adaptive.engine.problem import Settings
+from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
 from studies.fixed_meshes import marched
 from studies.published import SEYDEL_MODEL, SEYDEL_PUT, SEYDEL_VALUE

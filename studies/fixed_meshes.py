@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from adaptive.engine.local_error import even_weights
-from adaptive.engine.march import March
-from adaptive.engine.method import Method
+from adaptive.engine.planning.local_error import even_weights
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.stepping.march import March
+from adaptive.engine.stepping.method import Method
 from adaptive.solvers.work import Work
 from estimators import Array
 
@@ -21,11 +21,11 @@ def start(problem: Problem, mesh: Mesh, method: Method | None = None, eps: float
 def marched(
     problem: Problem, mesh: Mesh, steps: int, power: float = 2.0, method: Method | None = None, tolerance: float = 1e-9
 ) -> March:
-    """To today, with `steps` steps in each stretch, ending at ages proportional to n ** power."""
+    """To today, with `steps` steps in each period, ending at ages proportional to n ** power."""
     march = start(problem, mesh, method)
-    for index, stretch in enumerate(problem.stretches):
+    for index, period in enumerate(problem.periods):
         march.enter(index)
-        march.advance(stretch.length * np.linspace(0, 1, steps + 1)[1:] ** power, tolerance)
+        march.advance(period.length * np.linspace(0, 1, steps + 1)[1:] ** power, tolerance)
     return march
 
 

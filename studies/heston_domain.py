@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.charts import Chart, Sinh
-from adaptive.engine.control import Limits, Norm, Step, adapt, largest
-from adaptive.engine.local_error import LONGEST_STEP, even_error
-from adaptive.engine.march import March
+from adaptive.engine.planning.local_error import LONGEST_STEP, even_error
 from adaptive.engine.problem import Axis, Coefficients, End, Mesh, Settings, Times
+from adaptive.engine.stepping.control import Limits, Norm, Step, adapt, largest
+from adaptive.engine.stepping.march import March
+from adaptive.mesh.charts import Chart, Sinh
 from adaptive.pricing.options import WORK_LIMIT, choose_method
-from adaptive.problems.spot import SpotProblem
+from adaptive.problems.spot.problem import SpotProblem
 from adaptive.solvers.work import Work
 from estimators import Array
 from studies.fixed_meshes import quotes, start
@@ -67,8 +67,8 @@ class PayoffAtZeroVariance(OnPaperDomain):
         values[0] = np.maximum(1 - mesh[0], 0.0)  # without the correction for the kink, which would never diffuse
         return [values]
 
-    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients:
-        found = super().coefficients(mesh, stretch, times)
+    def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients:
+        found = super().coefficients(mesh, period, times)
         assert found.second is not None
         # If the variance cannot leave zero, a put there is exercised at once or is worthless.
         return found._replace(second=found.second._replace(drift=found.second.drift * (mesh[1] > 0)))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.engine.control import INNER, INSTANT, largest
-from adaptive.engine.march import March
+from adaptive.engine.stepping.control import INNER, INSTANT, largest
+from adaptive.engine.stepping.march import March
 from adaptive.pricing.options import PAPER_GROWTH
 from estimators import Array
 from studies import heston_printed as printed

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from adaptive.engine.method import LINEAR_SOLVERS, Method
-from adaptive.engine.passes import to_price_error
+from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.problem import Settings
+from adaptive.engine.stepping.method import LINEAR_SOLVERS, Method
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes

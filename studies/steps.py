@@ -5,7 +5,7 @@ from typing import Protocol
 
 from matplotlib.figure import Figure
 
-from adaptive.engine.control import Step
+from adaptive.engine.stepping.control import Step
 from studies.report import panels
 
 

@@ -7,10 +7,10 @@ import pytest
 from scipy.stats import norm
 
 import adaptive as ad
-from adaptive.engine import nested
-from adaptive.engine.adjoint import Adjoint
-from adaptive.engine.discretise import discretise
+from adaptive.engine.checking import nested
+from adaptive.engine.planning.adjoint import Adjoint
 from adaptive.engine.problem import Settings
+from adaptive.engine.stepping.discretise import discretise
 from adaptive.problems.posing import pose
 from studies.fixed_meshes import marched, quotes, start
 from studies.independent import heston

@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import brentq
 
 import adaptive as ad
-from adaptive.pricing.sharing import share
+from adaptive.books.sharing import share
 from studies.independent import closed_form, integral_equation
 from studies.published import HESTON_MODEL
 

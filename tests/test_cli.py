@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from adaptive import cli
-from adaptive.pricing import chains
+from adaptive.books import chains
 from studies.independent import closed_form
 
 DATA = Path(__file__).parent / "data"

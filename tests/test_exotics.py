@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import adaptive as ad
-from adaptive.problems.flat import Flat
+from adaptive.problems.paths.flat import Flat
 from studies.asian_tables import in_two_dimensions
 from studies.independent import closed_form, conventions, trees
 

@@ -14,6 +14,7 @@ from typing import Annotated, Any
 import typer
 from rich.progress import Progress
 
+from adaptive.books.executors import executor_or_threads
 from adaptive.cli import flags
 from adaptive.cli.flags import notices, option
 from adaptive.errors import InvalidInput
@@ -21,7 +22,6 @@ from adaptive.inputs.checks import number, word
 from adaptive.inputs.contracts import STYLES
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import Model
-from adaptive.pricing.parallel import executor_or_threads
 
 CONNECT_SECONDS = 10
 MOST_REASONS = 8  # in the summary
@@ -57,8 +57,8 @@ def chain(
     plot: Annotated[Path | None, option("Draw the smiles, or the prices.", "Output", metavar="FILE")] = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
+    from adaptive.books.chains import Task, work_through
     from adaptive.files import check_destination, read_chain, write_chain
-    from adaptive.pricing.chains import Task, work_through
 
     started = time.perf_counter()
     heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)

@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.engine.charts import Chart
+from adaptive.mesh.charts import Chart
 from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
 
 Mesh = tuple[Array, ...]  # the nodes on each axis
 Times = Array | tuple[float, ...]
 BRIEF = 0.05
-INSET = 1e-11  # years; coefficients are sampled this far inside a stretch, since they may jump on its dates
+INSET = 1e-11  # years; coefficients are sampled this far inside a period, since they may jump on its dates
 
 
 class End(Enum):
@@ -85,10 +85,10 @@ class Layer(NamedTuple):
 
 
 class Probes(NamedTuple):
-    """Where prices are read: at x (and one y), on a layer, at the end of a stretch."""
+    """Where prices are read: at x (and one y), on a layer, at the end of a period."""
 
     x: Array
-    stretch: NDArray[np.intp]
+    period: NDArray[np.intp]
     layer: NDArray[np.intp]
     y: float = 0.0
 
@@ -98,7 +98,7 @@ class Probes(NamedTuple):
         return cls(x, first + (len(dates) - 2), first, y)
 
 
-class Stretch(NamedTuple):
+class Period(NamedTuple):
     """The time between two dates."""
 
     length: float
@@ -129,11 +129,11 @@ class Problem(ABC):
     probes: Probes
     settings: Settings
     unit: float  # the price that u = 1 stands for
-    stretches: tuple[Stretch, ...]
+    periods: tuple[Period, ...]
     quiet_dates: frozenset[int]  # indices of dates that steps land on, though nothing happens
     break_dates: frozenset[int]  # and of those on which only the coefficients break: u is smooth, but u_τ may jump
-    steady = True  # the coefficients are constant within each stretch
-    uniform = True  # and the same in every stretch
+    steady = True  # the coefficients are constant within each period
+    uniform = True  # and the same in every period
 
     # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts
     # to. It takes a stack of such arrays too.
@@ -144,9 +144,9 @@ class Problem(ABC):
         """Each layer's values on the first date. One row stands for all."""
 
     @abstractmethod
-    def coefficients(self, mesh: Mesh, stretch: int, times: Times) -> Coefficients: ...
+    def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients: ...
 
-    def obstacle(self, mesh: Mesh, stretch: int) -> Obstacle:
+    def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         """ψ, for constrained layers."""
         raise NotImplementedError
 
@@ -203,5 +203,5 @@ class Problem(ABC):
             event = event if i in quiet or i in breaks else i
             reading = i + 1 if i + 1 in quiet else -1
             length, nears_zero = dates[i] - dates[i + 1], singular and dates[i + 1] < dates[i] / 4
-            found.append(Stretch(length, dates[event] - dates[i], dates[event] - dates[reading], nears_zero))
-        self.stretches = tuple(found)
+            found.append(Period(length, dates[event] - dates[i], dates[event] - dates[reading], nears_zero))
+        self.periods = tuple(found)

@@ -8,10 +8,10 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from adaptive.engine.free_boundary import Contact, discrepancy, locate, trace
-from adaptive.engine.method import Method
-from adaptive.engine.passes import Passes
+from adaptive.engine.checking.free_boundary import Contact, discrepancy, locate, trace
+from adaptive.engine.planning.price_error import Passes
 from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.stepping.method import Method
 from adaptive.errors import ToleranceNotMet
 from adaptive.inputs.checks import SAME_DATE, number, refuse
 from adaptive.pricing.options import WORK_LIMIT

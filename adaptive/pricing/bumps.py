@@ -6,15 +6,15 @@ from copy import copy
 
 import numpy as np
 
-from adaptive.engine.interpolation import ON
-from adaptive.engine.ladder import Ladder, replayed
-from adaptive.engine.nested import Checked
+from adaptive.engine.checking.hierarchy import Hierarchy, replayed
+from adaptive.engine.checking.nested import Checked
+from adaptive.engine.checking.verdict import greeks_beside_boundary, surely_exercised
 from adaptive.engine.problem import Problem
-from adaptive.engine.verdict import greeks_beside_boundary, surely_exercised
 from adaptive.inputs.checks import store
 from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import Heston, LocalVol, Model
-from adaptive.problems.local_vol import VolFunction
+from adaptive.mesh.interpolation import ON
+from adaptive.problems.market.local_vol import VolFunction
 from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
@@ -48,7 +48,7 @@ def bumped(model: Model, greek: str, shift: float) -> Model:
 @np.errstate(all="ignore")
 def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], checked: Checked) -> tuple[Array, Array]:
     """The derivative at each probe, and its error. What is paid on exercise depends on neither input."""
-    base, exercised = checked.ladder, checked.verdict.exercised
+    base, exercised = checked.hierarchy, checked.verdict.exercised
     values, errors = np.zeros(len(base.problem.probes.x)), np.where(surely_exercised(base), 0.0, np.inf)
     wanted, crossed, shift, spent = errors > 0, errors > 0, _first_shift(greek, model, base.problem), base.work.spent
     for tries in range(1, MOST_BUMPS + 1):
@@ -84,18 +84,21 @@ def _steepness(greek: str, problem: Problem) -> float:
     return reach / spread * (reach * math.sqrt(expiry) if greek == "vega" else expiry)
 
 
-def _difference(pose: Callable[[float], Problem], base: Ladder, shift: float) -> tuple[Array, Array, Mask, Mask]:
+def _difference(pose: Callable[[float], Problem], base: Hierarchy, shift: float) -> tuple[Array, Array, Mask, Mask]:
     """The derivative and its error; where the shift crosses the boundary; and where it bends the price too much.
 
     It is upward only, since a volatility may be 0.
     """
     plan = base.final_plan()
-    ladders = [base, *(replayed(pose(n * shift), plan, base.method, base.work, base.reader.offsets) for n in (1, 2))]
-    now, once, twice = (ladder.quotes()[:1, -3:] for ladder in ladders)
+    hierarchies = [
+        base,
+        *(replayed(pose(n * shift), plan, base.method, base.work, base.reader.offsets) for n in (1, 2)),
+    ]
+    now, once, twice = (hierarchy.quotes()[:1, -3:] for hierarchy in hierarchies)
     (value,), (error,) = greeks_beside_boundary(base, (4 * once - 3 * now - twice) / (2 * shift))
     # The first-order formula is off by `curvature`, and this one by a share of that, unless it crosses the boundary.
     curvature = np.abs(now - 2 * once + twice)[0, -1, 0] / shift
-    crosses = np.logical_or.reduce([ladder.contact()[-1, 0] >= ON for ladder in ladders])
+    crosses = np.logical_or.reduce([hierarchy.contact()[-1, 0] >= ON for hierarchy in hierarchies])
     share = np.where(crosses, 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
     error = error + share * curvature + NOISE * base.problem.unit / shift
     return value, error, crosses, curvature > CURVED * np.abs(value)

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from adaptive.engine.method import LINEAR_SOLVERS, Method, Policy
+from adaptive.engine.stepping.method import LINEAR_SOLVERS, Method, Policy
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import number, refuse, word
 from adaptive.inputs.contracts import Contract

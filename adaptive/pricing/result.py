@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.engine.plan import Plan
+from adaptive.engine.planning.plan import Plan
 from adaptive.errors import InvalidInput
 from adaptive.pricing.boundary import Boundary
 from adaptive.pricing.solution import Solution, Stats

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.engine.local_error import to_local_error
-from adaptive.engine.method import Method
-from adaptive.engine.nested import Checked, check, check_again, resolve_greeks
-from adaptive.engine.plan import Plan
+from adaptive.engine.checking.nested import Checked, check, check_again, resolve_greeks
+from adaptive.engine.planning.local_error import to_local_error
+from adaptive.engine.planning.plan import Plan
 from adaptive.engine.problem import Problem, Settings
+from adaptive.engine.stepping.method import Method
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, items, number, numbers, refuse, word
 from adaptive.inputs.contracts import Contract
@@ -91,7 +91,7 @@ def price(
                     checked = resolve_greeks(checked, limit)
             else:
                 checked = _follow(plan, posing.pose(contract, posed, spots, plan.settings), allowed, method, work)
-            ladder, problem, work.reserved = checked.ladder, checked.ladder.problem, 0.0
+            hierarchy, problem, work.reserved = checked.hierarchy, checked.hierarchy.problem, 0.0
             values[:4, living], errors[:4, living] = checked.verdict.quotes, checked.verdict.errors
             for row, greek in enumerate(wanted, 4):
                 pose = partial(posing.pose, contract, spots=spots, settings=problem.settings)
@@ -101,12 +101,12 @@ def price(
 
     # Dates are rounded to SAME_DATE, so no price is claimed to be better than that share of the strike.
     errors[0, living] = np.maximum(errors[0, living], np.minimum(SAME_DATE * scale, limit))
-    used = ladder.final_plan()
-    stats = Stats.of(ladder.surfaces[0].mesh, ladder.steps, work, time.perf_counter() - started)
+    used = hierarchy.final_plan()
+    stats = Stats.of(hierarchy.surfaces[0].mesh, hierarchy.steps, work, time.perf_counter() - started)
     find_boundary = (
         partial(_own_boundary, contract, model, float(spots[0])) if posing.may_exercise_early(contract) else None
     )
-    solution = Solution(contract, posed, problem, ladder.surfaces, checked.history, stats, find_boundary)
+    solution = Solution(contract, posed, problem, hierarchy.surfaces, checked.history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
     if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
         raise shortfall(limit, checked, result)

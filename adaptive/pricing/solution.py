@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from adaptive.engine.control import Step
-from adaptive.engine.interpolation import ON
 from adaptive.engine.problem import Mesh, Problem
-from adaptive.engine.reading import TOUCHING, Reader, Surface
+from adaptive.engine.stepping.control import Step
+from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface
 from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Heston, Model
+from adaptive.mesh.interpolation import ON
 from adaptive.pricing.boundary import Boundary
 from adaptive.problems.posing import alive, pose, settlement
 from adaptive.solvers.work import Work
@@ -110,7 +110,7 @@ class Solution:
                 )
         reader = Reader(problem, np.zeros((1, 1)))
         readings = np.empty(reader.shape)
-        reader.read_into(readings, len(problem.stretches) - 1, self._surfaces)
+        reader.read_into(readings, len(problem.periods) - 1, self._surfaces)
         quotes = problem.quote(readings[:TOUCHING, 0].copy())
         problem.settle(quotes, readings[TOUCHING, 0] >= ON)
         prices[living] = quotes[0]

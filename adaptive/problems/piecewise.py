@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.splicing import on_mesh
+from adaptive.mesh.splicing import on_mesh
 from estimators import Array
 
 Line = tuple[float, float]  # slope and intercept

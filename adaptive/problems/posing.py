@@ -11,15 +11,15 @@ from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import BlackScholes, LocalVol, Model
-from adaptive.problems.asian import AsianProblem
-from adaptive.problems.average import AverageProblem
-from adaptive.problems.averaging import Averaging
-from adaptive.problems.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.events import drops
-from adaptive.problems.flat import Flat
-from adaptive.problems.local_vol import VolFunction
-from adaptive.problems.ratio import FloatingAsianProblem, LookbackProblem
-from adaptive.problems.spot import SpotProblem
+from adaptive.problems.market.local_vol import VolFunction
+from adaptive.problems.paths.european_asian import EuropeanAsianProblem
+from adaptive.problems.paths.fixed_strike_asian import FixedStrikeAsianProblem
+from adaptive.problems.paths.flat import Flat
+from adaptive.problems.paths.ratio import FloatingStrikeAsianProblem, LookbackProblem
+from adaptive.problems.paths.running_average import RunningAverage
+from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
+from adaptive.problems.spot.events import drops
+from adaptive.problems.spot.problem import SpotProblem
 from estimators import Array, Mask
 
 SUPPORTED = (
@@ -71,7 +71,7 @@ def check_pairing(contract: Contract, model: Model) -> None:
         raise InvalidInput(f"{name} under {type(model).__name__}{extras} is not supported. {SUPPORTED}")
     if isinstance(contract, Lookback) and early and contract.strike is not None:
         raise InvalidInput(f"exercise={contract.exercise!r} on a fixed-strike Lookback is not supported. {SUPPORTED}")
-    if isinstance(contract, Asian) and early and contract.expiry and 0.0 in Averaging(contract).fixings:
+    if isinstance(contract, Asian) and early and contract.expiry and 0.0 in RunningAverage(contract).fixings:
         raise InvalidInput(
             "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings "
             "instead"
@@ -121,8 +121,10 @@ def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> 
     if isinstance(contract, Lookback):
         return LookbackProblem(contract, market, spots, settings)
     if contract.exercise == "european":
-        return AsianProblem(contract, market, spots, settings)
-    return (FloatingAsianProblem if contract.strike is None else AverageProblem)(contract, market, spots, settings)
+        return EuropeanAsianProblem(contract, market, spots, settings)
+    return (FloatingStrikeAsianProblem if contract.strike is None else FixedStrikeAsianProblem)(
+        contract, market, spots, settings
+    )
 
 
 def alive(contract: Contract, spots: Array) -> Mask:
@@ -153,7 +155,7 @@ def settlement(contract: Contract, spots: Array) -> Array:
 def _path_settlement(contract: Asian | Lookback, spots: Array) -> Array:
     """At expiry, the average or extreme moves by `share` of any move in the spot."""
     if isinstance(contract, Asian):
-        averaging = Averaging(contract)
+        averaging = RunningAverage(contract)
         share = np.full(len(spots), 1 - averaging.past / averaging.total if averaging.total else 1.0)
         level = (1 - share) * averaging.average + share * spots
     else:

@@ -20,7 +20,7 @@ ABSENT: Motion = (1.0, 0.0, 0.0, 0.0, -math.inf)
 
 
 class Obstacle(NamedTuple):
-    """The floor under u through one stretch: a `shape` with one row, or one for each line, and its `Motion`."""
+    """The floor under u through one period: a `shape` with one row, or one for each line, and its `Motion`."""
 
     shape: Array
     motion: Motion = STILL

@@ -1,0 +1,1 @@
+"""Many options at once: shared solves, implied volatilities and executors."""

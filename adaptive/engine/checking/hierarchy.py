@@ -1,0 +1,150 @@
+"""Replays of one plan at rising levels."""
+
+import math
+from copy import copy
+
+import numpy as np
+
+from adaptive.engine.planning.influence import Influence
+from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
+from adaptive.engine.problem import Axis, End, Mesh, Problem
+from adaptive.engine.stepping.march import March
+from adaptive.engine.stepping.method import Method
+from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface, neighbourhood
+from adaptive.solvers.work import Work
+from estimators import Array
+
+# Of the discretisation error. Sweeps stop on their last move, which far overstates their error; what they leave falls
+# with the level, and is measured with the rest. GMRES leaves noise, which must be negligible instead.
+SWEEP_SHARE, KRYLOV_SHARE = 1.5, 0.004
+READING_COST = 6e-7  # nominal seconds for one point on one axis
+WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
+
+
+def longer(axis: Axis, nodes: Array) -> Array:
+    """The same nodes, with a few more beyond each open end, and past any kink or wall out there."""
+    first, second, last_but_one, last = axis.chart.to_z(nodes[[0, 1, -2, -1]]).tolist()
+    least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.marks + axis.hints]
+
+    def beyond(end: float, cell: float, farthest: float) -> Array:
+        extra = [end + n * cell for n in (1, 2, 3)]
+        while (farthest - extra[-2]) / cell > 0:  # gradually, since paths would leap across one huge cell
+            cell = math.copysign(min(2 * abs(cell), max(abs(cell), WIDEST_CELL)), cell)
+            extra.append(extra[-1] + cell)
+        return axis.chart.to_x(np.array(extra))
+
+    below = (
+        beyond(first, -max(second - first, least), min(places, default=first))[::-1] if axis.ends[0] is End.OPEN else ()
+    )
+    above = beyond(last, max(last - last_but_one, least), max(places, default=last)) if axis.ends[1] is End.OPEN else ()
+    return np.concatenate((below, nodes, above))
+
+
+class Hierarchy:
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Plan,
+        method: Method,
+        work: Work,
+        level: int,
+        march: March | None = None,
+        offsets: Array | None = None,
+    ) -> None:
+        """Climbs to a first `level`, on `march` if there is one on its mesh.
+
+        `offsets` are those of a hierarchy to compare with.
+        """
+        self.problem, self.plan, self.method, self.work = problem, plan, method, work
+        march = march or self.march(level, plan.mesh(level))
+        self._lowest_mesh = march.mesh
+        self.reader = Reader(problem, neighbourhood(problem.probes.x, march.mesh[0]) if offsets is None else offsets)
+        self.levels: list[int] = []
+        self._readings: list[Array] = []
+        self.surfaces: list[Surface] = []  # of the highest level
+        self.last_cost = 0.0
+        self.climb(level, march)
+        self.swept = march.swept
+
+    @property
+    def steps(self) -> int:
+        return self.plan.steps(self.levels[-1])
+
+    def climb(self, level: int, march: March | None = None) -> None:
+        before, march = self.work.spent, march or self.march(level, self.plan.mesh(level))
+        readings, self.surfaces = self._replay(march, level, self.tolerance(level))
+        self.levels.append(level)
+        self._readings.append(readings)
+        self.last_cost = self.work.spent - before
+
+    def with_first_levels(self) -> "Hierarchy":
+        for level in FIRST_LEVELS[1:]:
+            self.climb(level)
+        return self
+
+    def copy(self) -> "Hierarchy":
+        """One that can climb on while this one stays."""
+        twin = copy(self)
+        twin.levels, twin._readings = self.levels.copy(), self._readings.copy()
+        return twin
+
+    def edge_errors(self) -> Array:
+        """How much the lowest level's quotes move when the domain is made longer."""
+        problem, lowest = self.problem, self._readings[0][:TOUCHING, 0]
+        if not any(End.OPEN in axis.ends for axis in problem.axes):
+            return np.zeros_like(lowest)
+        level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._lowest_mesh))
+        readings, _ = self._replay(self.march(level, mesh), level, self.tolerance(level))
+        return np.abs(problem.quote(readings[:TOUCHING, 0].copy()) - problem.quote(lowest.copy()))
+
+    def quotes(self) -> Array:
+        """The last three or four levels' quotes, indexed by quantity, level, neighbour and probe."""
+        last = self._readings[-4:]
+        stacked = np.empty((TOUCHING, len(last), *self.reader.shape[1:]))
+        for index, readings in enumerate(last):
+            stacked[:, index] = readings[:TOUCHING]
+        return self.problem.quote(stacked)
+
+    def contact(self) -> Array:
+        """Where the last three levels put each point against the obstacle, indexed by level, neighbour and probe."""
+        return np.array([readings[TOUCHING] for readings in self._readings[-3:]])
+
+    def final_plan(self) -> Plan:
+        plan = self.plan
+        return Plan(
+            plan.gradings, plan.schedules, plan.settings, plan.shape, plan.error, (self.levels[0], *self.levels[-3:])
+        )
+
+    def prices(self, march: March, level: int, tolerance: float) -> Array:
+        """By neighbour and probe, from a replay on any mesh with the steps of `level`."""
+        return self.problem.quote(self._replay(march, level, tolerance)[0][:TOUCHING])[0]
+
+    def tolerance(self, level: int) -> float:
+        """For the solve in each step."""
+        share = SWEEP_SHARE if self.method.linear_solver == "lines" else KRYLOV_SHARE
+        return share * self.plan.error / level**2 / self.plan.steps(level)
+
+    def march(self, level: int, mesh: Mesh) -> March:
+        span = self.problem.dates[0]
+        weights = Influence(self.problem, mesh).at(span / 2) if len(mesh) > 1 else None
+        return March(self.problem, mesh, self.method, self.work, weights, self.plan.error / level**2 / span)
+
+    def _replay(self, march: March, level: int, tolerance: float) -> tuple[Array, list[Surface]]:
+        readings = np.empty(self.reader.shape)
+        for period, ages in enumerate(self.plan.ages(level, self.problem.periods)):
+            march.enter(period)
+            march.advance(ages, tolerance, period in self.reader.due)
+            if period in self.reader.due:
+                self.work.spend(READING_COST * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
+                surfaces = march.surfaces()
+                self.reader.read_into(readings, period, surfaces)
+        return readings, surfaces
+
+
+def replayed(problem: Problem, plan: Plan, method: Method, work: Work, offsets: Array | None = None) -> Hierarchy:
+    """A finished plan's levels, on a problem like the one it was made for."""
+    lowest, *higher = sorted(set(plan.levels))
+    hierarchy = Hierarchy(problem, plan.moved_to(problem), method, work, lowest, offsets=offsets)
+    for level in higher:
+        hierarchy.climb(level)
+    return hierarchy

@@ -1,0 +1,122 @@
+"""The nested check, and the loop that turns it into a price within a tolerance.
+
+A plan is replayed at rising levels. The last three give an extrapolated price and its error; a replay on a longer
+domain gives the error of cutting it short. While the error is too large, the loop climbs a level if that is cheap, and
+otherwise plans again from what it has learnt.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from adaptive.engine.checking import forecast
+from adaptive.engine.checking.hierarchy import Hierarchy, replayed
+from adaptive.engine.checking.review import replan, replan_cost
+from adaptive.engine.checking.verdict import Verdict, conclude
+from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
+from adaptive.engine.planning.price_error import to_price_error
+from adaptive.engine.problem import Problem, Settings
+from adaptive.engine.stepping.control import Step
+from adaptive.engine.stepping.method import Method
+from adaptive.solvers.base import Stalled
+from adaptive.solvers.work import OutOfWork, Work
+from estimators import Array
+from estimators.nested import ROUNDING
+
+AIM = 0.95  # of the tolerance, so that a reused plan has room
+EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
+WIDER, MOST_WIDENINGS = 1.5, 3
+MOST_PLANS = 3
+DEAR = 2.0  # times the cost of planning again: the cost of climbing on at which that is tried
+HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
+NEW_PLAN = (1.25, 3.0)  # the least and most that one is finer than the last; a near miss would cost a whole level
+GREEKS_WORK = 0.03  # nominal seconds that one axis may spend on leaving no probe in doubt beside the free boundary
+
+
+class Checked(NamedTuple):
+    verdict: Verdict
+    hierarchy: Hierarchy
+    history: list[Step]
+    shortfall: str = ""  # why the tolerance was not met, if it was not
+    reachable: float = 0.0  # and roughly the least that could be
+
+
+@np.errstate(all="ignore")
+def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
+    """The errors that a finished plan leaves on a similar problem."""
+    hierarchy = replayed(problem, plan, method, work)
+    return Checked(conclude(hierarchy, hierarchy.edge_errors()), hierarchy, [])
+
+
+@np.errstate(all="ignore")  # whatever overflows is caught as not finite
+def check(
+    pose: Callable[[Settings], Problem],
+    settings: Settings,
+    tol: Array | float,
+    method: Method,
+    work: Work,
+    spare: int = 0,
+) -> Checked:
+    """Refine until the error is within `tol` at all but `spare` probes, or it is clear that it will not be."""
+    hierarchy, edge, history = _first_hierarchy(pose, settings, tol, method, work)
+    best = latest = Checked(conclude(hierarchy.with_first_levels(), edge), hierarchy, history)
+    plans = 1
+    while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
+        try:
+            needed = forecast.need(latest.verdict, AIM * tol)
+            if plans < MOST_PLANS and _should_replan(hierarchy, needed, latest.verdict):
+                finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
+                plan, plans = replan(hierarchy, missing, finer), plans + 1
+                hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
+            else:
+                hierarchy.climb(forecast.next_level(hierarchy, needed))
+        except (OutOfWork, Stalled) as reason:
+            shortfall = "" if (best.verdict.errors[0] <= tol).all() else str(reason)
+            return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.hierarchy, best.verdict))
+        latest = Checked(conclude(hierarchy, edge), hierarchy, history)
+        if hierarchy is best.hierarchy or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
+            best = latest
+    return latest
+
+
+@np.errstate(all="ignore")
+def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
+    """Climb on, while that is cheap, if a probe is beside the free boundary. Its Greeks are harder than its price."""
+    hierarchy, verdict = checked.hierarchy, checked.verdict
+    allowance = min(GREEKS_WORK, hierarchy.work.left / 2) if len(hierarchy.problem.axes) == 1 else 0.0
+    while verdict.unresolved and (allowance := allowance - forecast.cost(hierarchy, forecast.RUNG[0])) > 0:
+        trial = hierarchy.copy()
+        try:
+            trial.climb(round(forecast.RUNG[0] * hierarchy.levels[-1]))
+        except (OutOfWork, Stalled):
+            break
+        hierarchy, verdict = trial, conclude(trial, verdict.edge)
+        if (verdict.errors[0] <= AIM * tol).all():
+            checked = checked._replace(verdict=verdict, hierarchy=hierarchy)
+    return checked
+
+
+def _first_hierarchy(
+    pose: Callable[[Settings], Problem], settings: Settings, tol: Array | float, method: Method, work: Work
+) -> tuple[Hierarchy, Array, list[Step]]:
+    """The lowest level of a first plan, on a domain that is wide enough; the errors from its ends; the trial steps."""
+    least = tol if isinstance(tol, float) else float(tol.min())
+    for widenings in range(MOST_WIDENINGS, -1, -1):
+        problem = pose(settings)
+        allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
+        if edge is None or edge[0, 0] <= allowed or not widenings:
+            passes = to_price_error(problem, least / problem.unit, method, work)
+            hierarchy = Hierarchy(problem, passes.plan, method, work, FIRST_LEVELS[0], passes.march)
+            if edge is not None or ((edge := hierarchy.edge_errors())[0] <= allowed * tol / least).all():
+                break
+        settings = settings._replace(reach=WIDER * settings.reach)
+    assert edge is not None
+    return hierarchy, edge, passes.history
+
+
+def _should_replan(hierarchy: Hierarchy, needed: forecast.Need, verdict: Verdict) -> bool:
+    # Without the expected order, a plan's error may fall only as fast as its level rises.
+    climbing = forecast.cost(hierarchy, needed.likely if verdict.confirmed else needed.likely**2)
+    dear = DEAR * replan_cost(hierarchy) < min(climbing, hierarchy.work.left)
+    return dear and forecast.cost(hierarchy, needed.at_best) < HOPELESS * hierarchy.work.limit

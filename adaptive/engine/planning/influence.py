@@ -1,0 +1,52 @@
+"""How much an error made at each node and time matters at the probes."""
+
+import math
+
+import numpy as np
+
+from adaptive.engine.problem import Mesh, Problem
+from estimators import Array
+from estimators.jit import kernel
+
+MOST_DILUTION = 10.0
+NARROWEST = 0.3  # of the spread at the first event; keeps the mesh smooth at the probes, for the Greeks' sake
+
+
+@kernel
+def _shares(z: Array, near: tuple[float, float], spread: float) -> Array:
+    """Each node's share, as one row, of a density flat on `near` that falls off like sech, a generous tail."""
+    (low, high), shares, total = near, np.empty((1, len(z))), 0.0
+    for i in range(len(z)):
+        cell = (z[min(i + 1, len(z) - 1)] - z[max(i - 1, 0)]) / 2
+        width = max(spread, cell / 2)  # the mesh itself smears by about a cell
+        decay = math.exp(-math.pi / 2 * max(low - z[i], z[i] - high, 0.0) / width)
+        shares[0, i] = cell / (width + high - low) * decay / (1 + decay * decay) + 1e-300
+        total += shares[0, i]
+    for i in range(len(z)):
+        shares[0, i] /= total
+    return shares
+
+
+class Influence:
+    """A stand-in for the density of paths from the probes, on one mesh."""
+
+    def __init__(self, problem: Problem, mesh: Mesh) -> None:
+        self._problem = problem
+        self.z = [axis.chart.to_z(nodes) for axis, nodes in zip(problem.axes, mesh, strict=True)]
+
+    def at(self, time: float) -> Array:
+        """Weights of shape (y nodes, x nodes) that sum to 1."""
+        problem = self._problem
+        growth = math.sqrt(max(time, NARROWEST**2 * problem.periods[-1].length) / problem.dates[0])
+        weights = _shares(self.z[0], problem.axes[0].near, problem.axes[0].spread * growth)
+        if len(self.z) > 1:
+            weights = weights * _shares(self.z[1], problem.axes[1].near, problem.axes[1].spread * growth).T
+        return weights
+
+    @property
+    def dilution(self) -> float:
+        """Weights spread over many probes give their average error. The worst one's is about this many times that."""
+        axis = self._problem.axes[0]
+        if len(self._problem.probes.x) == 1:
+            return 1.0
+        return min(max((axis.near[1] - axis.near[0]) / (3 * axis.spread), 1.0), MOST_DILUTION)

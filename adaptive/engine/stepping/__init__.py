@@ -1,0 +1,1 @@
+"""The one time stepper, its step control, and what can join it."""

@@ -1,0 +1,39 @@
+"""From a problem's coefficients to its difference operator on a mesh."""
+
+import numpy as np
+
+from adaptive.engine.problem import End, Layer, Mesh, Problem, Times
+from adaptive.solvers.operator import Coupling, Operator, centred, stencil, stencil_across
+from estimators import Array
+
+MIRRORED = (End.REFLECTING, End.TRANSPARENT)  # a transparent end is a reflecting one plus a flux
+LINEAR = (False, False)
+
+
+def free_columns(x: Array, layer: Layer) -> tuple[int, int]:
+    """The start and stop of the columns strictly between a layer's walls."""
+    return int(x.searchsorted(layer.low, "right")), int(x.searchsorted(layer.high, "left"))
+
+
+def discretise(problem: Problem, mesh: Mesh, period: int, times: Times) -> list[Operator]:
+    """A for each layer."""
+    x, (low, high) = mesh[0], problem.axes[0].ends
+    reflect = (low in MIRRORED, high in MIRRORED)
+    diffusion, drift, discount, second = problem.coefficients(mesh, period, times)
+    if second is None:
+        whole = Operator(stencil(x, diffusion, drift, discount, reflect, False), 0, len(x))
+    else:
+        # Upwinding line by line would be first order wherever s(y) nears 0, though u is smooth there.
+        along = stencil(x, second.typical_scale * diffusion, drift, discount, reflect, True)
+        coupling = Coupling(
+            excess=second.scale - second.typical_scale,
+            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, LINEAR, True)[0],
+            across=stencil_across(mesh[1], second.diffusion, second.drift),
+            cross_x=centred(x, second.cross_x),
+            cross_y=centred(mesh[1], second.cross_y),
+        )
+        whole = Operator(along, 0, len(x), coupling)
+    return [
+        whole if layer.low < x[0] and x[-1] < layer.high else whole.between(*free_columns(x, layer))
+        for layer in problem.layers
+    ]

@@ -1,0 +1,52 @@
+"""The frame in which a contract on the spot is solved.
+
+In the moving frame x follows the forward and u is a present value. The equation is then pure diffusion, exact for any
+linear payoff and at zero volatility. In the still frame x is the spot and u the price, in the contract's units.
+"""
+
+import math
+from itertools import pairwise
+
+from adaptive.inputs.market import accrued, forward
+from adaptive.inputs.models import Model
+from adaptive.problems.spot.events import NO_DROP, Drop
+
+
+class Frame:
+    """Lists by date, latest first, and by the period after each date."""
+
+    def __init__(self, model: Model, dates: tuple[float, ...], drops: dict[float, Drop]) -> None:
+        self._model, self._dates, self._drops = model, dates, drops
+        self._interest = [float(accrued(model.rate, time)) for time in dates]
+        self._drifts = [
+            paid - float(accrued(model.dividend_yield, t)) for paid, t in zip(self._interest, dates, strict=True)
+        ]
+        self.middles = middles = [(later + earlier) / 2 for later, earlier in pairwise(dates)]
+        self.rates = [forward(model.rate, time) for time in middles]
+        self.yields = [forward(model.dividend_yield, time) for time in middles]
+        self.total_drift, self.total_interest = self._drifts[0], self._interest[0]
+
+    def growth(self, time: float) -> float:
+        """The spot that x = 1 stands for in the moving frame."""
+        return math.exp(accrued(self._model.rate, time) - accrued(self._model.dividend_yield, time) - self.total_drift)
+
+    def scales(self, moving: bool) -> list[tuple[float, float]]:
+        """On each date, the spot that x = 1 stands for, and the u that a payment of 1 does."""
+        if not moving:
+            return [(1.0, 1.0)] * len(self._dates)
+        pairs = zip(self._drifts, self._interest, strict=True)
+        return [(math.exp(drift - self.total_drift), math.exp(-interest)) for drift, interest in pairs]
+
+    def legs(self, moving: bool) -> list[tuple[float, Drop]]:
+        """The growth of x up to each date, and its drop on that date, in time order.
+
+        A drop at expiry is in the payoff.
+        """
+        legs = []
+        for date in range(len(self._dates) - 2, -1, -1):
+            drop = self._drops.get(self._dates[date], NO_DROP) if date else NO_DROP
+            if not moving:
+                legs.append((math.exp(self._drifts[date] - self._drifts[date + 1]), drop))
+            elif drop is not NO_DROP:
+                legs.append((1.0, Drop(drop.kept, drop.cash * math.exp(self.total_drift - self._drifts[date]))))
+        return legs

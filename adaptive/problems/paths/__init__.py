@@ -1,0 +1,1 @@
+"""Contracts that depend on the path: Asians and lookbacks."""

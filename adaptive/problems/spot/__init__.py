@@ -1,0 +1,1 @@
+"""Contracts that depend on the spot alone, under every model."""
