@@ -7,18 +7,30 @@ from typing import TYPE_CHECKING, Any
 
 from adaptive.books.implied import ImpliedVols, implied_vol
 from adaptive.books.many import price_many
+from adaptive.engine.planning.plan import Plan
+from adaptive.engine.stepping.control import Step
 from adaptive.errors import InvalidInput, ToleranceNotMet
-from adaptive.inputs.contracts import Asian, Barrier, Digital, Lookback, PiecewiseLinear, Vanilla
-from adaptive.inputs.market import CashDividend, Curve, ProportionalDividend
-from adaptive.inputs.models import BlackScholes, Heston, LocalVol
+from adaptive.inputs.contracts import (
+    Asian,
+    Barrier,
+    Contract,
+    Digital,
+    Exercise,
+    Lookback,
+    PiecewiseLinear,
+    Right,
+    Vanilla,
+)
+from adaptive.inputs.market import CashDividend, Curve, Dividend, ProportionalDividend
+from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
 from adaptive.inputs.vol_grid import VolGrid
 from adaptive.pricing.boundary import Boundary
+from adaptive.pricing.options import FarField, Greek, LinearSolver, Variant
 from adaptive.pricing.result import Result
 from adaptive.pricing.single import price, solve
-from adaptive.pricing.solution import Solution
+from adaptive.pricing.solution import Solution, Stats
 
-if TYPE_CHECKING:
-    from adaptive.files import read_chain
+__version__ = "0.2.0"
 
 __all__ = [
     "Asian",
@@ -26,19 +38,31 @@ __all__ = [
     "BlackScholes",
     "Boundary",
     "CashDividend",
+    "Contract",
     "Curve",
     "Digital",
+    "Dividend",
+    "Exercise",
+    "FarField",
+    "Greek",
     "Heston",
     "ImpliedVols",
     "InvalidInput",
+    "LinearSolver",
     "LocalVol",
     "Lookback",
+    "Model",
     "PiecewiseLinear",
+    "Plan",
     "ProportionalDividend",
     "Result",
+    "Right",
     "Solution",
+    "Stats",
+    "Step",
     "ToleranceNotMet",
     "Vanilla",
+    "Variant",
     "VolGrid",
     "implied_vol",
     "price",
@@ -47,11 +71,14 @@ __all__ = [
     "solve",
 ]
 
+if TYPE_CHECKING:
+    from adaptive.files import read_chain
+else:  # hidden from type checkers, which would take it to make any misspelt name valid
 
-def __getattr__(name: str) -> Any:
-    # pandas takes as long to import as everything else together.
-    if name == "read_chain":
-        from adaptive.files import read_chain
+    def __getattr__(name: str) -> Any:
+        # pandas takes as long to import as everything else together.
+        if name == "read_chain":
+            from adaptive.files import read_chain
 
-        return read_chain
-    raise AttributeError(f"module 'adaptive' has no attribute {name!r}")
+            return read_chain
+        raise AttributeError(f"module 'adaptive' has no attribute {name!r}")

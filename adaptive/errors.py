@@ -2,6 +2,8 @@
 
 from typing import Any
 
+OK = "ok"  # the status of a row that has not failed; any other is the reason why it has
+
 
 class InvalidInput(ValueError):
     """An argument is out of range. The message names the field, its value and what is allowed."""

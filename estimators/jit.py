@@ -1,12 +1,11 @@
-"""How every kernel in the project is compiled: on first use, and cached on disk if any cache folder is writable.
-
-The cache sees only the file that defines a kernel, so each kernel lives in one file with those it calls.
-"""
+"""How every kernel in the project is compiled: on first use, and cached on disk if any cache folder is writable."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from numba import njit
+
+from estimators import cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -16,11 +15,10 @@ FLAGS = {"contract", "nsz"}
 
 
 def _compiled(function: Function, nogil: bool, flags: set[str]) -> Function:
-    options: dict[str, Any] = {"nogil": nogil, "fastmath": flags, "error_model": "numpy"}
-    try:
-        return cast(Function, njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, njit(**options)(function))
+    dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy")(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        cache.attach(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:

@@ -11,4 +11,5 @@ NAMES = (
     "cross_check",
     "benchmark",
     "compliance",
+    "tuning",
 )

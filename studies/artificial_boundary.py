@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.problem import End, Settings
+from adaptive.engine.problem import Settings
+from adaptive.mesh.axes import End
 from adaptive.problems.posing import pose
 from studies.fixed_meshes import marched, quotes
 from studies.independent import integral_equation

@@ -14,6 +14,7 @@ from adaptive.problems.paths.flat import Flat
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
+from studies.independent import asian
 from studies.report import Report, main, panels
 
 # Figure 3: the paper's reference price and delta, and its errors in them by N.
@@ -108,9 +109,11 @@ def run(report: Report) -> None:
             "gamma": 100 * one.gamma,
         }
     )
+    value, accuracy = asian.call(100.0, 100.0, 0.3, 0.1, 0.4)
+    meyer.append({"source": "Večeř's equation, independently", "price": value, "error": accuracy})
     report.table(
         "table-2",
-        "Meyer's table 2, with gamma for a strike of 1. The converged price is 5.70959.",
+        "Meyer's table 2, with gamma for a strike of 1.",
         meyer,
         ".5f",
         error=".0e",

@@ -120,6 +120,7 @@ def chains(report: Report) -> None:
     ]
     flat, stochastic = ad.BlackScholes(0.05, 0.2, 0.015), ad.Heston(0.05, 0.03, 2.0, 0.04, 0.6, -0.7, 0.015)
     peers: list[tuple[str, Any, str, Any, int]] = [
+        ("Black-Scholes", flat, "QdFp, fast", fixed_point(flat, 100.0, "fastScheme"), 7),
         ("Black-Scholes", flat, "QdFp, accurate", fixed_point(flat, 100.0), 7),
         ("Heston", stochastic, "FD, default grid", finite_differences(stochastic, 100.0, (100, 100, 50)), 157),
     ]

@@ -35,7 +35,7 @@ def tighter_solve(one: Case, work: float) -> tuple[float, float]:
     spots, tolerance = np.array([one.spot]), one.tolerance / TIGHTER
     if not posing.alive(one.contract, spots)[0]:
         return float(posing.settlement(one.contract, spots)[0, 0]), 0.0
-    pose = partial(posing.pose, one.contract, posing.scanned(one.model, one.contract, spots), spots)
+    pose = partial(posing.pose, one.contract, posing.prepared(one.model, one.contract, spots), spots)
     try:
         checked = check(pose, Settings(WIDER * reach_for(tolerance)), tolerance * one.scale, Method(), Work(work))
     except (OutOfWork, Stalled):

@@ -13,7 +13,7 @@ from studies.published import SEYDEL_MODEL, SEYDEL_PUT, SEYDEL_VALUE
 from studies.report import Report, main, panels, timed
 from studies.steps import draw_estimates, draw_steps
 
-VARIANTS = ("C1a", "C1b", "C2")
+VARIANTS: tuple[ad.Variant, ...] = ("C1a", "C1b", "C2")
 EPS = 1e-3
 SCHEMES = {
     "splitting, equal steps (the paper)": (Method(splitting=True), 1.0),
@@ -77,7 +77,9 @@ def error_against_time(report: Report) -> None:
 def run(report: Report) -> None:
     error_against_time(report)
     order_in_time(report)
-    solutions = {variant: ad.solve(SEYDEL_PUT, SEYDEL_MODEL, EPS, variant=variant) for variant in VARIANTS}
+    solutions: dict[str, ad.Solution] = {
+        variant: ad.solve(SEYDEL_PUT, SEYDEL_MODEL, EPS, variant=variant) for variant in VARIANTS
+    }
     report.figure("figure-8", f"Figure 8: the steps chosen at ε = {EPS}.", draw_steps(solutions, SEYDEL_PUT.expiry))
     report.figure("figure-9", "Figure 9: their estimates.", draw_estimates(solutions, SEYDEL_PUT.expiry, EPS))
     solution, (figure, row) = solutions["C1b"], panels(2)

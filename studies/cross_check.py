@@ -86,7 +86,7 @@ def early_exercise() -> dict[str, tuple[Any, Callable[[int], float]]]:
             PUT, SPOT, *MARKET, VOL, conventions.Barrier(**terms), 4 * n
         )
 
-    def asian(right: str, strike: float | None) -> tuple[Any, Callable[[int], float]]:
+    def asian(right: ad.Right, strike: float | None) -> tuple[Any, Callable[[int], float]]:
         return ad.Asian(right, strike, EXPIRY, "american"), lambda n: trees.asian(right, SPOT, strike, *MARKET, VOL, n)
 
     return {

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.problem import Axis, Problem
+from adaptive.engine.problem import Problem
+from adaptive.mesh.axes import Axis
 from adaptive.problems.posing import pose
 from estimators import Array
 from studies.cases.desk import Steps
@@ -56,7 +57,7 @@ def sinh_nodes(axis: Axis, spreads: float, count: int, second: bool) -> Array:
     nodes = width * np.sinh(np.linspace(math.asinh(low / width), math.asinh(high / width), count))
     if not second:
         nodes = np.exp(nodes)
-        for wall in axis.marks:  # which rounding would leave just beside its node
+        for wall in axis.required:  # which rounding would leave just beside its node
             nodes[np.abs(nodes - wall).argmin()] = wall
     return nodes
 

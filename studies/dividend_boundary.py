@@ -3,6 +3,7 @@
 import numpy as np
 
 import adaptive as ad
+from studies.independent import integral_equation
 from studies.report import Report, main, panels
 
 RATE, VOL = 0.12, 0.4
@@ -20,32 +21,35 @@ def run(report: Report) -> None:
     for tol in report.each((1e-6, 1e-7, 1e-8), "tolerances"):
         result = ad.price(ad.Vanilla("put", 1.0, 0.001, "american"), ad.BlackScholes(0.1, 0.2, 0.02), 1.0, tol)
         rows.append({"source": f"ours, tol {tol:g}", "boundary": boundary_today(result), "price": result.price})
+    edge = integral_equation.exercise_boundary("put", 1.0, 0.001, 0.1, 0.02, 0.2, np.zeros(1))[0][0]
+    value, _ = integral_equation.american("put", 1.0, 1.0, 0.001, 0.1, 0.02, 0.2)
+    rows.append({"source": "integral equation", "boundary": edge, "price": value})
     report.table(
         "table-1",
-        "Table 1: the put 0.001 years from expiry. The converged price is 0.0024871.",
+        "Table 1: the put 0.001 years from expiry.",
         rows,
         ".7f",
         boundary=".5f",
     )
 
     spots = np.linspace(0.55, 1.6, 211)
-    result = ad.price(PUT, MODEL, spots, 1e-6)
-    assert result.boundary is not None
+    across = ad.price(PUT, MODEL, spots, 1e-6)
+    assert across.boundary is not None
     figure, (axes,) = panels(1, 6)
-    axes.plot(result.boundary.times, result.boundary.upper, ".", markersize=3)
+    axes.plot(across.boundary.times, across.boundary.upper, ".", markersize=3)
     axes.set(xlabel="time", ylabel="exercise boundary", xlim=(0, 0.5))
     report.figure("figure-1", "Figure 1: the boundary vanishes before each dividend, at 0.15 and 0.4.", figure)
     figure, row = panels(4, 3)
-    speed = np.gradient(result.gamma, spots)
-    speed[spots < boundary_today(result) + 0.006] = np.nan  # gamma jumps at the boundary
+    speed = np.gradient(across.gamma, spots)
+    speed[spots < boundary_today(across) + 0.006] = np.nan  # gamma jumps at the boundary
     for axes, (name, values) in zip(
-        row, {"price": result.price, "delta": result.delta, "gamma": result.gamma, "speed": speed}.items(), strict=True
+        row, {"price": across.price, "delta": across.delta, "gamma": across.gamma, "speed": speed}.items(), strict=True
     ):
         axes.plot(spots, values)
         axes.set(title=name, xlabel="spot")
     report.figure("figure-2", "Figure 2: the price and its first three derivatives today.", figure)
 
-    edge = boundary_today(result)
+    edge = boundary_today(across)
     distances = np.array([0.002, 0.004, 0.006])
     gamma = np.polyfit(distances, ad.price(PUT, MODEL, edge + distances, 1e-7).gamma, 2)[-1]
     checks = [

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from adaptive.engine.planning.local_error import even_weights
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
+from adaptive.mesh.axes import Mesh
 from adaptive.solvers.work import Work
 from estimators import Array
 

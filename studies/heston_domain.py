@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.planning.local_error import LONGEST_STEP, even_error
-from adaptive.engine.problem import Axis, Coefficients, End, Mesh, Settings, Times
+from adaptive.engine.problem import Coefficients, Settings, Times
 from adaptive.engine.stepping.control import Limits, Norm, Step, adapt, largest
 from adaptive.engine.stepping.march import March
+from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.charts import Chart, Sinh
 from adaptive.pricing.options import WORK_LIMIT, choose_method
 from adaptive.problems.spot.problem import SpotProblem

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.stepping.control import INNER, INSTANT, largest
+from adaptive.engine.stepping.extensions import largest_error
 from adaptive.engine.stepping.march import March
 from adaptive.pricing.options import PAPER_GROWTH
 from estimators import Array
@@ -77,15 +78,15 @@ def _replayed(nodes: Nodes, unit: str, converged: Array, quick: bool) -> dict[st
     march.enter(0)
     march.measure_slope(INSTANT * EXPIRY, INNER * eps)
     sizes = least_first_step(count) * PAPER_GROWTH ** np.arange(count)
-    estimates = [march.step(march.age + size, INNER * eps * size) for size in sizes.tolist()]
-    by_spot = np.max([estimate.errors for estimate in estimates], axis=(0, 1))
+    outcomes = [march.step(march.age + size, INNER * eps * size) for size in sizes.tolist()]
+    by_spot = np.max(list(map(largest_error, outcomes)), axis=(0, 1))
     return {
         "nodes": nodes,
         "steps": count,
         "first step": sizes[0],
         "ε in": unit,
         "paper's local steps": printed.LOCAL_STEPS[nodes],
-        "our local steps": sum(estimate.local_steps for estimate in estimates),
+        "our local steps": sum(outcome.local_steps for (outcome,) in outcomes),
         "largest estimate / ε": by_spot.max() / eps,
         "over ε up to spot": STRIKE * march.mesh[0][by_spot > eps].max(initial=0.0),
         "error": np.abs(converged - prices(march)).max(),

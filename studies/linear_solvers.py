@@ -1,12 +1,14 @@
 """Iterations and time for the four linear solvers, as the mesh for the Heston put grows."""
 
 from functools import partial
+from typing import get_args
 
 import numpy as np
 
+import adaptive as ad
 from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.problem import Settings
-from adaptive.engine.stepping.method import LINEAR_SOLVERS, Method
+from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
@@ -22,7 +24,7 @@ def run(report: Report) -> None:
     rows = []
     for level in report.each((2, 3) if report.quick else (2, 4, 8, 16), "meshes"):
         mesh = plan.mesh(level)
-        for name in LINEAR_SOLVERS:
+        for name in get_args(ad.LinearSolver):
             march, seconds = timed(partial(marched, problem, mesh, STEPS, 2.0, Method(name, splitting=True), TOLERANCE))
             work = {"iterations per step": march.work.linear_iterations / STEPS, "seconds": seconds}
             rows.append({"nodes": len(mesh[0]) * len(mesh[1]), "solver": name} | work | {"price": quotes(march)[0, 0]})

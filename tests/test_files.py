@@ -269,7 +269,7 @@ def test_written_numbers_round_trip_and_formulas_stay_text(tmp_path):
     write_chain(
         pd.DataFrame({"=note": ["=1+1", "-5", None, "a\r@b"], "delta": [-1 / 3, np.nan, 0.1 + 0.2, 1e-300]}), path
     )
-    with path.open(newline="") as file:
+    with path.open(encoding="utf-8", newline="") as file:
         assert list(csv.reader(file)) == [
             ["'=note", "delta"],
             ["'=1+1", repr(-1 / 3)],
@@ -286,12 +286,12 @@ def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path, mon
         raise KeyboardInterrupt
 
     path = tmp_path / "out.csv"
-    path.write_text("old")
+    path.write_text("old", encoding="utf-8")
     monkeypatch.setattr(os, "fsync", interrupt)
     with pytest.raises(KeyboardInterrupt):
         write_chain(pd.DataFrame({"price": [1.0]}), path)
     assert list(tmp_path.iterdir()) == [path]
-    assert path.read_text() == "old"
+    assert path.read_text(encoding="utf-8") == "old"
 
 
 def test_destinations(tmp_path):

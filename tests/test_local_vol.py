@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import adaptive as ad
-from adaptive.problems.market.local_vol import VolFunction
+from adaptive.problems.market.vol_function import VolFunction
 from studies.cases.desk import Hidden, Steps
 from studies.independent import closed_form
 from studies.independent.local_vol import Ssvi, crank_nicolson

@@ -5,6 +5,7 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from studies.independent import asian
 from studies.report import Report
 
 
@@ -48,16 +49,28 @@ def test_artificial_boundary(study):
 
 def test_dividend_boundary(study):
     tables = study("dividend_boundary")
-    assert tables["table-1"]["price"].iloc[-1] == pytest.approx(0.0024871, abs=1e-7)
-    assert tables["gamma"]["gamma there"][1] == pytest.approx(3.570, rel=0.02)
+    *_, ours, independent = tables["table-1"].to_dict("records")
+    assert ours["price"] == pytest.approx(independent["price"], abs=1e-8)
+    assert ours["boundary"] == pytest.approx(independent["boundary"], rel=1e-3)
+    meyer, ours = tables["gamma"].to_dict("records")
+    assert ours["gamma there"] == pytest.approx(meyer["2r / (σ s)²"], rel=0.02)
 
 
 def test_asian_tables(study):
     tables = study("asian_tables")
-    assert tables["figure-4"]["ours"].tolist() == pytest.approx(
-        [11.09409, 6.79436, 2.74445, 16.51291, 10.20983, 5.73012], abs=1e-5
-    )
-    assert tables["table-2"]["price"][1] == pytest.approx(5.70959, abs=1e-2)
+    prices = tables["figure-4"]
+    assert prices["ours"].between(prices["lower bound"] - 2e-6, prices["upper bound"] + 2e-6).all()  # Thompson's
+    for row in prices.query("vol == '0.3'").itertuples():
+        value, accuracy = asian.call(100, row.strike, 1, 0.15, 0.3)
+        assert row.ours == pytest.approx(value, abs=accuracy / 10 + 1e-6)
+    _, two_axes, one_axis, independent = tables["table-2"]["price"]
+    assert two_axes == pytest.approx(independent, abs=1e-2)
+    assert one_axis == pytest.approx(independent, abs=1e-5)
+
+
+def test_tuning(study):
+    halved, doubled = study("tuning")["changes"].to_dict("records")
+    assert halved["gamma's error"] < 1 < doubled["gamma's error"]  # a smaller budget means a finer mesh
 
 
 def test_cross_check(study):

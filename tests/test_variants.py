@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 import adaptive as ad
-from adaptive.solvers import kernels
+from adaptive.solvers import sweeps
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.sparse import GmresIlu
+from adaptive.solvers.state import SLOPE, bdf2, open_step
 from studies.published import (
     HESTON_MODEL,
     HESTON_PUT,
@@ -61,10 +62,10 @@ def test_the_four_solvers_agree(solver, put, model, spot, value):
 
 def test_stalled_sweeps_fall_back_to_gmres(monkeypatch):
     def stall(bands, coupling, columns, shape, motion, ages, age, last_step, state, *_):
-        kernels.open_step(state, *kernels.bdf2(ages[0] - age, last_step)[:2], state[kernels.SLOPE])
+        open_step(state, *bdf2(ages[0] - age, last_step)[:2], state[SLOPE])
         return 0
 
-    monkeypatch.setattr(kernels, "march_sweeps", stall)
+    monkeypatch.setattr(sweeps, "march_sweeps", stall)
     assert ad.price(HESTON_PUT, HESTON_MODEL, 10.0, 5e-3).price == pytest.approx(0.520034, abs=5e-4)
 
 

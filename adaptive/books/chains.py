@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from adaptive.books.executors import Progress
-from adaptive.books.implied import OK, invert_rows
+from adaptive.books.implied import invert_rows
 from adaptive.books.many import price_rows, tolerances
-from adaptive.errors import InvalidInput
+from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import amount
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.models import Model
@@ -52,7 +52,7 @@ def work_through(chain: pd.DataFrame, task: Task, executor: Executor, progress: 
 
     spots, results = chain["spot"].to_numpy()[rows], np.full((len(RESULTS), len(chain)), np.nan)
     if task.invert:
-        found = invert_rows(contracts, models, spots, chain["quote"].to_numpy()[rows], task.tol, executor, progress)  # type: ignore[arg-type]
+        found, _ = invert_rows(contracts, models, spots, chain["quote"].to_numpy()[rows], task.tol, executor, progress)  # type: ignore[arg-type]
         results[:, rows], status[rows] = (
             (found.vol, found.price, found.error, found.delta, found.gamma, found.theta, found.vol_error),
             found.status,

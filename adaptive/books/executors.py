@@ -1,12 +1,14 @@
 """Running independent jobs on an executor. Results come back in order, and never depend on where they ran."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from adaptive.inputs.checks import refuse
+from adaptive.solvers.work import stop_on
 
 Job = TypeVar("Job")
 Answer = TypeVar("Answer")
@@ -28,10 +30,12 @@ def executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
         yield executor
         return
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = ThreadPoolExecutor(cores)
+    stop = threading.Event()
+    threads = ThreadPoolExecutor(cores, initializer=stop_on, initargs=(stop,))
     try:
         yield threads
     finally:
+        stop.set()
         threads.shutdown(wait=False, cancel_futures=True)
 
 

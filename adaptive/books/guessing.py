@@ -12,11 +12,11 @@ from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes
-from adaptive.problems.spot.events import drops
+from adaptive.problems.market.dividends import drops
 from estimators import Array
 
 LEAST_VOL = 1e-4
-RUNG = 1.15  # between the volatilities at which a chain is priced in shared solves
+VOL_RUNG = 1.15  # between the volatilities at which a chain is priced in shared solves
 RUNGS_BELOW = 4  # early exercise adds value, so the answer lies at or below the European guess
 FEWEST_TO_SHARE = 100
 BISECTIONS = 40
@@ -94,8 +94,8 @@ def _with_premium(
 ) -> tuple[Array, Array]:
     """Price whole chains at a ladder of volatilities, and interpolate the early-exercise premium between the rungs."""
     black, count = Black(contracts, markets, spots), RUNGS_BELOW + 2
-    top = np.minimum(np.floor(np.log(european) / np.log(RUNG)) + 2, np.floor(np.log(MAX_VOL) / np.log(RUNG)))
-    ladder = RUNG ** (top + np.arange(1.0 - count, 1.0)[:, None])
+    top = np.minimum(np.floor(np.log(european) / np.log(VOL_RUNG)) + 2, np.floor(np.log(MAX_VOL) / np.log(VOL_RUNG)))
+    ladder = VOL_RUNG ** (top + np.arange(1.0 - count, 1.0)[:, None])
     built: dict[tuple[int, float], BlackScholes] = {}
     models = [
         built.get((id(market), vol)) or built.setdefault((id(market), vol), replace(market, vol=vol))
@@ -106,7 +106,7 @@ def _with_premium(
     premiums = np.nan_to_num(prices.reshape(ladder.shape) - black(ladder))
 
     def interpolated(vols: Array) -> Array:
-        place = np.log(vols / ladder[0]) / np.log(RUNG)
+        place = np.log(vols / ladder[0]) / np.log(VOL_RUNG)
         first = np.clip(np.floor(place) - 1, 0, count - 4).astype(int)
         a, b, c, d = (np.take_along_axis(premiums, first[None] + n, 0)[0] for n in range(4))
         t = place - first

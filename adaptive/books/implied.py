@@ -4,14 +4,15 @@ import math
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adaptive.books.executors import Progress, executor_or_threads, ignore, run_all
 from adaptive.books.guessing import guess
 from adaptive.books.many import MAX_CONTRACTS, one_each, price_rows, tolerances
-from adaptive.errors import InvalidInput, ToleranceNotMet
+from adaptive.errors import OK, InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, MAX_VOL, SMALLEST, items, refuse
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.market import Curve, Dividend, accrued
@@ -21,15 +22,14 @@ from adaptive.pricing.single import DEFAULT_TOLERANCE, price
 from adaptive.problems.posing import check_spots
 from estimators import Array
 
-OK = "ok"
 PRICE_SHARE = 0.5  # of the tolerance, for the price's own error
 MISS_SHARE = 0.2  # and for its distance from the quote
 PATIENT_AFTER = 6  # tries; then any volatility that is provably within the tolerance will do
 MOST_TRIES = 60
 # The default tolerance is the usual one, or this share of the quote's time value if that is less, down to a floor that
 # is relative to the strike.
-QUOTE_SHARE, TIGHTEST = 1e-3, 1e-9
-NUDGE = 1e-3  # of the volatility, to measure vega
+QUOTE_SHARE, LEAST_TOLERANCE = 1e-3, 1e-9
+VEGA_BUMP = 1e-3  # of the volatility, to measure vega
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +51,30 @@ class ImpliedVols:
     vega: Array
 
 
+@overload
+def implied_vol(
+    contract: Vanilla,
+    quote: float,
+    spot: float,
+    rate: float | Curve,
+    dividend_yield: float | Curve = 0.0,
+    dividends: Sequence[Dividend] = (),
+    tol: float | None = None,
+    *,
+    executor: Executor | None = None,
+) -> float: ...
+@overload
+def implied_vol(
+    contract: Iterable[Vanilla],
+    quote: ArrayLike,
+    spot: ArrayLike,
+    rate: float | Curve,
+    dividend_yield: float | Curve = 0.0,
+    dividends: Sequence[Dividend] = (),
+    tol: ArrayLike | None = None,
+    *,
+    executor: Executor | None = None,
+) -> ImpliedVols: ...
 def implied_vol(
     contract: Vanilla | Iterable[Vanilla],
     quote: Any,
@@ -61,7 +85,7 @@ def implied_vol(
     tol: Any = None,
     *,
     executor: Executor | None = None,
-) -> Any:
+) -> float | ImpliedVols:
     """The volatility at which the price is within `tol` of `quote`.
 
     By default that is 1e-5 of the strike, or a thousandth of the quote's time value if that is less.
@@ -78,11 +102,11 @@ def implied_vol(
         check_spots(each, (at,))
     quotes = one_each("quote", quote, 1, 0.0, LARGEST) if single else _listed_quotes(quote, len(contracts))
     with executor_or_threads(executor) as pool:
-        found = invert_rows(contracts, [market] * len(contracts), spots, quotes, tol, pool)
+        found, out_of_reach = invert_rows(contracts, [market] * len(contracts), spots, quotes, tol, pool)
     if not single:
         return found
     if found.status[0] != OK:
-        raise (ToleranceNotMet if found.status[0].startswith("tol=") else InvalidInput)(found.status[0])
+        raise (ToleranceNotMet if out_of_reach else InvalidInput)(found.status[0])
     return float(found.vol[0])
 
 
@@ -113,12 +137,12 @@ def invert_rows(
     tol: Any,
     executor: Executor,
     progress: Progress = ignore,
-) -> ImpliedVols:
-    """Each quote in its own market, which has a volatility of 0."""
+) -> tuple[ImpliedVols, set[int]]:
+    """Each quote in its own market, which has a volatility of 0; and the rows whose tolerance was out of reach."""
     tols = tolerances(contracts, spots, tol)
     still = price_rows(contracts, markets, spots, PRICE_SHARE * tols, executor)
     if tol is None:
-        floor = np.maximum(TIGHTEST / DEFAULT_TOLERANCE * tols, still.errors[0] / PRICE_SHARE)
+        floor = np.maximum(LEAST_TOLERANCE / DEFAULT_TOLERANCE * tols, still.errors[0] / PRICE_SHARE)
         tols = np.fmin(tols, np.maximum(QUOTE_SHARE * (quotes - still.quotes[0]), floor))
     rows = list(
         zip(contracts, markets, spots.tolist(), quotes.tolist(), tols.tolist(), still.quotes[0].tolist(), strict=True)
@@ -126,7 +150,7 @@ def invert_rows(
     status = [still.reasons.get(index) or _screen(*row) for index, row in enumerate(rows)]
     chosen = [index for index, reason in enumerate(status) if reason == OK]
     progress(len(rows) - len(chosen))
-    numbers = np.full((8, len(rows)), np.nan)
+    numbers, out_of_reach = np.full((8, len(rows)), np.nan), set(still.reasons)
     if chosen:
         some = [contracts[index] for index in chosen], [markets[index] for index in chosen]
         vols, vegas = guess(*some, spots[chosen], quotes[chosen], tols[chosen], executor)
@@ -135,12 +159,13 @@ def invert_rows(
             for index, vol, vega in zip(chosen, vols.tolist(), vegas.tolist(), strict=True)
         ]
         for index, answer in zip(chosen, run_all(_search, searches, executor, lambda _: progress(1)), strict=True):
-            if isinstance(answer, str):
-                status[index] = answer
+            if isinstance(answer, Exception):
+                status[index] = str(answer)
+                out_of_reach |= {index} if isinstance(answer, ToleranceNotMet) else set()
             else:
                 numbers[:, index] = answer
     vol, value, error, delta, gamma, theta, vol_error, vega = numbers
-    return ImpliedVols(vol, value, error, delta, gamma, theta, tuple(status), vol_error, vega)
+    return ImpliedVols(vol, value, error, delta, gamma, theta, tuple(status), vol_error, vega), out_of_reach
 
 
 def _screen(contract: Vanilla, market: BlackScholes, spot: float, quote: float, tol: float, lowest: float) -> str:
@@ -168,7 +193,7 @@ def _screen(contract: Vanilla, market: BlackScholes, spot: float, quote: float, 
     return OK
 
 
-def _search(search: Search) -> tuple[float, ...] | str:
+def _search(search: Search) -> tuple[float, ...] | InvalidInput | ToleranceNotMet:
     """A bracketed secant iteration on √(price - lowest), which is nearly linear even beside exercise."""
     contract, market, spot, quote, tol, lowest, vol, vega = search
     low, high, target = 0.0, math.inf, math.sqrt(quote - lowest)
@@ -177,13 +202,14 @@ def _search(search: Search) -> tuple[float, ...] | str:
         try:
             result = price(contract, replace(market, vol=vol), spot, PRICE_SHARE * tol)
         except ToleranceNotMet as error:
-            return str(error) if str(error).startswith("tol=") else f"tol={tol:g} is out of reach: {error}"
+            return ToleranceNotMet(str(error))
         miss = result.price - quote
         if abs(miss) <= (MISS_SHARE * tol if tries < PATIENT_AFTER else tol - result.error):
             found = vol, result.price, result.error, result.delta, result.gamma, result.theta
             return *found, *_uncertainty(search, vol, result)
         if miss < 0 and vol == MAX_VOL:
-            return f"quote {quote:.6g} is above {result.price:.6g}, the price at the highest volatility, {MAX_VOL:g}"
+            highest = f"{result.price:.6g}, the price at the highest volatility, {MAX_VOL:g}"
+            return InvalidInput(f"quote {quote:.6g} is above {highest}")
         low, high = (low, vol) if miss > 0 else (vol, high)
         height = math.sqrt(max(result.price - lowest, 0.0))
         if last is not None and last[0] != vol:
@@ -192,12 +218,12 @@ def _search(search: Search) -> tuple[float, ...] | str:
         if not low < vol < min(high, 4 * last[0]):
             vol = (low + high) / 2 if high < math.inf else max(2 * low, 0.05)
         vol = min(vol, MAX_VOL)
-    return f"tol={tol:g} is out of reach: the search for a volatility did not settle"
+    return ToleranceNotMet(f"tol={tol:g} is out of reach: the search for a volatility did not settle")
 
 
 def _uncertainty(search: Search, vol: float, result: Result) -> tuple[float, float]:
     """The error in `vol`, and vega there."""
-    step = NUDGE * vol * (1 if vol * (1 + NUDGE) <= MAX_VOL else -1)
+    step = VEGA_BUMP * vol * (1 if vol * (1 + VEGA_BUMP) <= MAX_VOL else -1)
     nudged = price(search.contract, replace(search.market, vol=vol + step), search.spot, plan=result.plan)
     height, doubt = math.sqrt(max(result.price - search.lowest, 0.0)), abs(result.price - search.quote) + result.error
     slope = (math.sqrt(max(nudged.price - search.lowest, 0.0)) - height) / step

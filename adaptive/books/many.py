@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adaptive.books.executors import Progress, executor_or_threads, ignore, run_all
 from adaptive.books.sharing import Job, apart, share
@@ -39,12 +40,18 @@ class Priced(NamedTuple):
 
 
 def price_many(
-    contracts: Iterable[Contract], model: Model, spot: Any, tol: Any = None, *, executor: Executor | None = None
-) -> Result:
+    contracts: Iterable[Contract],
+    model: Model,
+    spot: ArrayLike,
+    tol: ArrayLike | None = None,
+    *,
+    executor: Executor | None = None,
+) -> Result[Array]:
     """Every contract's price to within `tol`, with its own error and Greeks, as arrays in input order.
 
     `spot` and `tol` are numbers, or one for each contract; `tol` is by default 1e-5 of each strike. Independent solves
-    run on `executor`, or on a thread pool. If any contract misses, ToleranceNotMet carries the results of all.
+    run on `executor`, or on a thread pool. A process pool cannot take a lambda as a `vol`. If any contract misses,
+    ToleranceNotMet carries the results of all.
     """
     listed = items("contracts", contracts, "a list of contracts", MAX_CONTRACTS)
     spots = one_each("spot", spot, len(listed), SMALLEST, LARGEST)
@@ -132,14 +139,14 @@ def _solve(job: Job) -> Priced:
     settings = Settings(reach_for(tols / posing.scale(job.contract, spots)))
     try:
         with work:
-            job = job._replace(model=posing.scanned(job.model, job.contract, spots))
+            job = job._replace(model=posing.prepared(job.model, job.contract, spots))
             checked = check(partial(_pose, job, spots), settings, tols, DEFAULT, work, job.spare)
     except (OutOfWork, OutOfTime, Stalled) as error:
         quotes[:, living], errors[:, living], reason, stats = np.nan, np.inf, str(error), Stats()
     else:
         quotes[:, living], errors[:, living] = checked.verdict.quotes, checked.verdict.errors
         reason, stats = (
-            checked.shortfall,
+            str(checked.shortfall or ""),
             Stats.of(checked.hierarchy.surfaces[0].mesh, checked.hierarchy.steps, work, 0.0),
         )
     missed = ~((errors[0] <= job.tols) & np.isfinite(quotes).all(axis=0))

@@ -1,7 +1,7 @@
 """Which options can share a solve.
 
-Without cash dividends or local volatility, V(S, K) = K V(S / K, 1), so one solve serves every strike. With constant
-parameters and no dividends, the march to the longest expiry also passes through every shorter one.
+If a model scales with the strike, then V(S, K) = K V(S / K, 1) up to its first cash dividend, so one solve serves every
+strike. If it is also homogeneous in time, the march to the longest expiry also passes through every shorter one.
 """
 
 from collections import defaultdict
@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 
 from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.contracts import Contract, Vanilla
-from adaptive.inputs.market import CashDividend, Curve
-from adaptive.inputs.models import LocalVol, Model
+from adaptive.inputs.market import CashDividend
+from adaptive.inputs.models import Model
 from estimators import Array
 
-BAND = 4.0  # the longest expiry in one march over the shortest; farther apart, they want different meshes
+EXPIRY_RATIO = 4.0  # the longest expiry in one march over the shortest; farther apart, they want different meshes
 # One option in this many may be left over. Those beside the exercise boundary need a far finer mesh, but only there.
 SPARE = 6
 CLOSE = 0.7  # in the logarithm of the spot
@@ -47,18 +47,16 @@ class Limits(NamedTuple):
 
 
 def limits(model: Model) -> Limits:
-    if isinstance(model, LocalVol):
-        return Limits(0.0, 0.0)
     paid = [dividend for dividend in model.dividends if dividend.time > 0]
     cash = min((dividend.time for dividend in paid if isinstance(dividend, CashDividend)), default=np.inf)
-    curved = any(isinstance(term, Curve) for term in vars(model).values())
-    first = 0.0 if curved else min((dividend.time for dividend in paid), default=np.inf)
-    return Limits(cash - 2 * SAME_DATE, first - 2 * SAME_DATE)
+    first = min((dividend.time for dividend in paid), default=np.inf)
+    strikes, expiries = model.scales_with_strike, model.time_homogeneous and not model.curves
+    return Limits(cash - 2 * SAME_DATE if strikes else 0.0, first - 2 * SAME_DATE if expiries else 0.0)
 
 
 def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, tols: Array) -> list[Job]:
     known: dict[int, Limits] = {}
-    groups: dict[tuple[Hashable, ...], list[int]] = defaultdict(list)
+    groups: dict[tuple[Any, ...], list[int]] = defaultdict(list)
     for row, (contract, model) in enumerate(zip(contracts, models, strict=True)):
         strikes, expiries = known.get(id(model)) or known.setdefault(id(model), limits(model))
         if not (isinstance(contract, Vanilla) and 0 < contract.expiry < strikes):
@@ -117,7 +115,7 @@ def _bands(lives: Array) -> Iterator[NDArray[np.intp]]:
     distinct = np.concatenate(((0,), np.cumsum(ordered[1:] > ordered[:-1])))
     start = 0
     while start < len(order):
-        by_ratio = ordered.searchsorted(BAND * ordered[start], "right")
+        by_ratio = ordered.searchsorted(EXPIRY_RATIO * ordered[start], "right")
         stop = min(int(by_ratio), int(distinct.searchsorted(distinct[start] + MOST_EXPIRIES)), start + MOST_OPTIONS)
         yield order[start:stop]
         start = stop

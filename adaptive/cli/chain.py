@@ -17,7 +17,7 @@ from rich.progress import Progress
 from adaptive.books.executors import executor_or_threads
 from adaptive.cli import flags
 from adaptive.cli.flags import notices, option
-from adaptive.errors import InvalidInput
+from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import number, word
 from adaptive.inputs.contracts import STYLES
 from adaptive.inputs.market import Curve
@@ -25,6 +25,7 @@ from adaptive.inputs.models import Model
 
 CONNECT_SECONDS = 10
 MOST_REASONS = 8  # in the summary
+PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a reason: its quoted text and its numbers
 
 
 def chain(
@@ -71,10 +72,8 @@ def chain(
     }
     flags.model(heston, paid, *(term or 0.0 for term in terms.values()))  # a bad flag fails once, not on every row
     tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
-    for destination in (out, plot) if plot else (out,):
-        check_destination(file, destination)
-    if plot is not None and plot.resolve() == out.resolve():
-        raise InvalidInput(f"--plot and --out are both {out}; give them different names")
+    check_destination(file, out)
+    plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out})
 
     frame = read_chain(file, spot=spot, date=date, dayfirst=dayfirst, decimal=decimal, encoding=encoding)
     curves = {name: term for name, term in terms.items() if isinstance(term, Curve)}
@@ -147,11 +146,8 @@ def _executor(scheduler: str | None) -> Iterator[Executor]:
 
 
 def _summary(statuses: list[str], out: Path, seconds: float) -> str:
-    kinds = Counter(
-        re.sub(r" ?(?:'.*'|(?<![\w=])-?\d[\d.e+-]*)(?!, so the price)", "", status).replace(",,", ",").rstrip(",")
-        for status in statuses
-    )
-    lines = [f"Wrote {len(statuses)} options to {out} in {seconds:.1f} s: {kinds.pop('ok', 0)} ok"]
+    kinds = Counter(PARTICULARS.sub("_", status) for status in statuses)
+    lines = [f"Wrote {len(statuses)} options to {out} in {seconds:.1f} s: {kinds.pop(OK, 0)} ok"]
     lines += [f"{count:8} {kind}" for kind, count in kinds.most_common(MOST_REASONS)]
     others = sum(count for _, count in kinds.most_common()[MOST_REASONS:])
     return "\n".join(lines + [f"{others:8} for other reasons"] * (others > 0))

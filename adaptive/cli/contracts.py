@@ -11,7 +11,7 @@ PATH_FLAGS = {"asian": ("fixings", "average", "elapsed", "past_fixings"), "lookb
 
 
 def build(
-    right: str,
+    right: Any,
     strike: float | None,
     expiry: float,
     exercise: str,
@@ -57,7 +57,7 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _exercise(text: str) -> str | list[float]:
+def _exercise(text: str) -> Any:
     try:
         return text if text in STYLES else decimals("--exercise", text)
     except InvalidInput:

@@ -1,6 +1,7 @@
 """Flags that both commands take, and the models that they describe."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -44,6 +45,19 @@ def as_flags(message: str) -> str:
         message,
     )
     return message.replace("try tol=", "try --tol ")
+
+
+def plot_file(path: Path, others: dict[str, Path | None]) -> Path:
+    """The file that --plot will really write. It is checked before any work, and must be none of the `others`."""
+    from adaptive.files import check_writable, same_file
+    from adaptive.pricing.plots import with_format
+
+    target = with_format(path)
+    for flag, other in others.items():
+        if other is not None and same_file(target, other):
+            raise InvalidInput(f"--plot would write {target}, which is also {flag}; give them different names")
+    check_writable(target)
+    return target
 
 
 def decimal(flag: str, text: str) -> float:

@@ -72,7 +72,7 @@ def price(
     far_field: Annotated[
         str, option("linear (default), or exact for Han and Wu's.", "Method", metavar="RULE")
     ] = "linear",
-    work_limit: Annotated[float, option("In nominal seconds; 60 by default.", "Method")] = WORK_LIMIT,
+    work_limit: Annotated[float, option("In seconds; 60 by default.", "Method")] = WORK_LIMIT,
     greeks: Annotated[str | None, option("Also vega, rho or both.", "Output", metavar="NAMES")] = None,
     boundary: Annotated[bool, option("Also the exercise region through time.", "Output", "--boundary")] = False,
     as_json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False,
@@ -97,6 +97,15 @@ def price(
             "give one model: --vol, or --local-vol, or all of " + ", ".join(f"--{name}" for name in flags.HESTON)
         )
     market = flags.term("--rate", rate), flags.term("--dividend-yield", dividend_yield) or 0.0
+    # The library checks these words itself.
+    choices: dict[str, Any] = {
+        "greeks": greeks.split(",") if greeks else (),
+        "variant": variant,
+        "linear_solver": linear_solver,
+        "local_cap": local_cap if local_cap in (None, "auto") else flags.decimal("--local-cap", local_cap or ""),
+        "far_field": far_field,
+    }
+    plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol})
     result = single.price(
         contract,
         flags.model(
@@ -107,12 +116,8 @@ def price(
         ),
         flags.decimals("--spot", spot),
         tol,
-        greeks=greeks.split(",") if greeks else (),
-        variant=variant,
-        linear_solver=linear_solver,
-        local_cap=local_cap if local_cap in (None, "auto") else flags.decimal("--local-cap", local_cap or ""),
-        far_field=far_field,
         work_limit=work_limit,
+        **choices,
     )
     regions = _regions(result, expiry) if boundary else None
     if as_json:
@@ -135,7 +140,7 @@ def _show(rows: list[list[str]]) -> None:
     Console(width=10_000, highlight=False).print(shown)
 
 
-def _as_object(result: Result) -> dict[str, Any]:
+def _as_object(result: Result[Any]) -> dict[str, Any]:
     lists = {name: getattr(result, name).tolist() for name in ("spot", "price", "error", *result.greek_errors)}
     return lists | {
         "greek_errors": {name: errors.tolist() for name, errors in result.greek_errors.items()},
@@ -143,7 +148,7 @@ def _as_object(result: Result) -> dict[str, Any]:
     }
 
 
-def _regions(result: Result, expiry: float) -> list[dict[str, Any]]:
+def _regions(result: Result[Any], expiry: float) -> list[dict[str, Any]]:
     """The region at ten even times and on each exercise or dividend date. JSON has no infinity, so that is null."""
     found = result.boundary
     times = (

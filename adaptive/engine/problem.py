@@ -12,45 +12,22 @@ when there is no second axis.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
-from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.mesh.charts import Chart
+from adaptive.mesh.axes import Axis, Mesh
 from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
 
-Mesh = tuple[Array, ...]  # the nodes on each axis
 Times = Array | tuple[float, ...]
-BRIEF = 0.05
+# Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts to.
+# It takes a stack of such arrays too.
+Carry = Callable[[Mesh, Array, float, float], Array]
+
+BRIEF = 0.05  # of the time from an event to the reading
 INSET = 1e-11  # years; coefficients are sampled this far inside a period, since they may jump on its dates
-
-
-class End(Enum):
-    """What holds at one end of an axis."""
-
-    OPEN = auto()  # an infinite axis cut short where u is nearly linear; the cut is checked
-    CLOSED = auto()  # a true end: a wall, or a point where the diffusion vanishes
-    REFLECTING = auto()  # u_x = 0
-    TRANSPARENT = auto()  # Han and Wu's exact condition for an infinite axis
-
-
-class Axis(NamedTuple):
-    """An axis, and what is known about it before solving. All but `marks` and `hints` are in chart coordinates."""
-
-    chart: Chart
-    low: float
-    high: float
-    ends: tuple[End, End]
-    near: tuple[float, float]  # where paths from the probes are centred
-    spread: float  # their standard deviation at the far date
-    features: tuple[tuple[float, float], ...] = ()  # (place, width) of anything a coarse pilot could miss
-    marks: tuple[float, ...] = ()  # must be nodes
-    hints: tuple[float, ...] = ()  # should be nodes, unless that would crowd another
-    fewest: int = 12  # cells at level 1, below which even a smooth solution cannot be extrapolated
-    cusps: tuple[float, ...] = ()  # where u is singular, so that nodes must cluster without limit
 
 
 class SecondFactor(NamedTuple):
@@ -135,9 +112,7 @@ class Problem(ABC):
     steady = True  # the coefficients are constant within each period
     uniform = True  # and the same in every period
 
-    # Advection solved along characteristics: carry(mesh, u at time `later`, later, earlier) is u where each node drifts
-    # to. It takes a stack of such arrays too.
-    carry: Callable[[Mesh, Array, float, float], Array] | None = None
+    carry: Carry | None = None
 
     @abstractmethod
     def terminal(self, mesh: Mesh) -> list[Array]:
@@ -184,7 +159,7 @@ class Problem(ABC):
     def shape(self) -> tuple[object, ...]:
         """What two problems must have in common for one's plan to serve the other."""
         walls = [(layer.low > -math.inf, layer.high < math.inf) for layer in self.layers]
-        return self.labels, len(self.dates) - len(self.break_dates), *walls, *(len(axis.marks) for axis in self.axes)
+        return self.labels, len(self.dates) - len(self.break_dates), *walls, *(len(axis.required) for axis in self.axes)
 
     def set_dates(
         self,

@@ -14,7 +14,7 @@ from adaptive.files.column import Cell, folded
 
 Readings = tuple[float, float]
 
-RIGHTS = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
+RIGHT_WORDS = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
 EXERCISES = {
     **dict.fromkeys(["a", "am", "amer", "american"], "american"),
     **dict.fromkeys(["e", "eu", "eur", "euro", "european"], "european"),

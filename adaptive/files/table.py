@@ -85,7 +85,7 @@ def _option_rows(sheet: Sheet) -> Iterator[Row]:
 
 
 def _names_an_option(cell: Cell) -> bool:
-    return cells.word(cell, cells.RIGHTS) is not None or not np.isnan(cells.occ_symbol(cell)).all()
+    return cells.word(cell, cells.RIGHT_WORDS) is not None or not np.isnan(cells.occ_symbol(cell)).all()
 
 
 def _cboe_fields(sheet: Sheet, columns: list[Column], positions: dict[str, list[int]]) -> dict[str, Column]:

@@ -8,7 +8,7 @@ from math import isnan
 import numpy as np
 import pandas as pd
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import OK, InvalidInput
 from adaptive.files import cells
 from adaptive.files.column import Column, is_blank
 from adaptive.files.conventions import (
@@ -22,12 +22,10 @@ from adaptive.files.conventions import (
 from adaptive.files.layouts import OPTIONMETRICS
 from adaptive.files.table import Table
 
-OK = "ok"
-
 _POSITIVE = ("strike", "spot", "vol")
 _NOT_NEGATIVE = ("bid", "ask", "quote", "spot_bid", "spot_ask")
 _NUMBERS = (*_POSITIVE, *_NOT_NEGATIVE, "rate", "dividend_yield", "days", "years")
-_WORDS = {"right": cells.RIGHTS, "exercise": cells.EXERCISES}
+_WORDS = {"right": cells.RIGHT_WORDS, "exercise": cells.EXERCISES}
 # Beyond this a number in the expiry column is a mistake, such as a year or a mistyped date.
 _LONGEST_EXPIRY_YEARS = 100
 # Until 2015, symbols named the Saturday after the last trading day.

@@ -15,16 +15,23 @@ _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
 _SIGNED_NUMBER = re.compile(r"[-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?%?")
 
 
+def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
+    """Whether two names, which need not exist yet, lead to one file."""
+    if os.path.exists(first) and os.path.exists(second):
+        return os.path.samefile(first, second)
+    return os.path.realpath(first) == os.path.realpath(second)
+
+
 def check_destination(source: str | os.PathLike[str], destination: str | os.PathLike[str]) -> None:
     """Raise InvalidInput if `write_chain` would overwrite `source` or could not write `destination`."""
-    if os.path.exists(source) and os.path.exists(destination) and os.path.samefile(source, destination):
+    if same_file(source, destination):
         raise InvalidInput(f"cannot write {destination}: it is the input file; choose another name")
-    _writable_target(destination)
+    check_writable(destination)
 
 
 def write_chain(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write UTF-8 CSV atomically. NaN is an empty cell, and text that looks like a formula gets a leading `'`."""
-    target = _writable_target(path)
+    target = check_writable(path)
     inert = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_inert))
     # Not from `tempfile`, whose files only their owner can read.
     draft = target.with_name(f".adaptive-{secrets.token_hex(8)}.tmp")
@@ -44,8 +51,8 @@ def write_chain(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
             draft.unlink()
 
 
-def _writable_target(path: str | os.PathLike[str]) -> Path:
-    """The file behind any links, so that replacing it leaves them in place."""
+def check_writable(path: str | os.PathLike[str]) -> Path:
+    """Returns the file behind any links, so that replacing it leaves them in place."""
     target = Path(os.path.realpath(path))
     if os.path.isdir(target) or os.fspath(path).endswith(os.sep):
         problem = "it is a directory; name a file"

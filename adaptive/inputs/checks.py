@@ -2,7 +2,7 @@
 
 import math
 import reprlib
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -17,6 +17,7 @@ SMALLEST, LARGEST = 1e-100, 1e100
 MAX_YEARS = 100.0
 MAX_VOL = 10.0
 MAX_ITEMS = 10_000  # dates, dividends or curve knots in one object
+Numbers = Sequence[float] | NDArray[Any]
 SAME_DATE = 1e-12  # years; times this close differ only by rounding, as 0.1 * 3 and 0.3 do
 
 

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import LARGEST, MAX_YEARS, amount, items, number, refuse, schedule, store, word
+from adaptive.inputs.checks import LARGEST, MAX_YEARS, Numbers, amount, items, number, refuse, schedule, store, word
 
 RIGHTS = ("put", "call")
 STYLES = ("european", "american")
 MAX_POINTS = 1000
 NO_TIME = 1e-40  # years; no price moves by a rounding error in so little
-Exercise = str | Sequence[float]
+Right = Literal["put", "call"]
+Exercise = Literal["european", "american"] | Numbers
 
 
 def _check_life(contract: Any) -> None:
@@ -36,7 +37,7 @@ def _check_path_terms(contract: "Asian | Lookback") -> None:
 class Vanilla:
     """A put or call. `exercise` is "european", "american", or Bermudan times, to which expiry is always added."""
 
-    right: str
+    right: Right
     strike: float
     expiry: float
     exercise: Exercise = "european"
@@ -50,11 +51,11 @@ class Vanilla:
 class Digital:
     """Pays `pays`, an amount or "asset", if the spot is beyond the strike. American exercise pays at first touch."""
 
-    right: str
+    right: Right
     strike: float
     expiry: float
     exercise: Exercise = "european"
-    pays: float | str = 1.0
+    pays: float | Literal["asset"] = 1.0
 
     def __post_init__(self) -> None:
         if isinstance(self.pays, str) and self.pays != "asset":
@@ -105,9 +106,9 @@ class Barrier:
     contract: Plain
     lower: float | None = None
     upper: float | None = None
-    knock: str = "out"
+    knock: Literal["out", "in"] = "out"
     rebate: float = 0.0
-    monitoring: Sequence[float] | None = None
+    monitoring: Numbers | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.contract, Plain):
@@ -145,11 +146,11 @@ class Asian:
     `past_fixings` fixings. Early exercise pays on the average up to that moment.
     """
 
-    right: str
+    right: Right
     strike: float | None
     expiry: float
     exercise: Exercise = "european"
-    fixings: Sequence[float] | None = None
+    fixings: Numbers | None = None
     average: float | None = None
     elapsed: float = 0.0
     past_fixings: int = 0
@@ -186,12 +187,12 @@ class Lookback:
     floating-strike put, otherwise the minimum. `fixings` is None for continuous monitoring, or times.
     """
 
-    right: str
+    right: Right
     strike: float | None
     expiry: float
     exercise: Exercise = "european"
     extreme: float | None = None
-    fixings: Sequence[float] | None = None
+    fixings: Numbers | None = None
 
     def __post_init__(self) -> None:
         _check_path_terms(self)

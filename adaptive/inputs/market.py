@@ -1,11 +1,10 @@
 """Term structures and dividends."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import LARGEST, items, number, refuse, store
+from adaptive.inputs.checks import LARGEST, Numbers, items, number, refuse, store
 
 LONGEST = 1000.0  # years; market data may run past any contract
 
@@ -17,8 +16,8 @@ class Curve:
     Between times, forward rates are flat and total variance is linear. Outside them the nearest value holds.
     """
 
-    times: Sequence[float]
-    values: Sequence[float]
+    times: Numbers
+    values: Numbers
 
     def __post_init__(self) -> None:
         times = [number("each of times", t, 0.0, LONGEST) for t in items("times", self.times, "a list of years")]
@@ -52,10 +51,6 @@ def forward(term: float | Curve, time: float, power: int = 1) -> float:
         return values[min(after, len(times) - 1)] ** power
     start, end = times[after - 1], times[after]
     return (values[after] ** power * end - values[after - 1] ** power * start) / (end - start)
-
-
-def knots(*terms: object) -> list[float]:
-    return [time for term in terms if isinstance(term, Curve) for time in term.times]
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,13 @@
 """Models of the share under the pricing measure. Rates are continuously compounded decimals per year."""
 
+import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import MAX_VOL, items, number, refuse, store
+from adaptive.inputs.checks import MAX_VOL, Numbers, items, number, refuse, store
 from adaptive.inputs.market import LONGEST, Curve, Dividend
 
 MAX_RATE = 2.0
@@ -20,7 +22,42 @@ def _term(field: str, value: Any, low: float, high: float) -> float | Curve:
     return value
 
 
-def _check_market(model: "Model") -> None:
+def shifted(term: float | Curve, shift: float) -> float | Curve:
+    return Curve(term.times, [value + shift for value in term.values]) if isinstance(term, Curve) else term + shift
+
+
+class Model:
+    """What every model has, and states about itself. Each default is the one that is safe for any model."""
+
+    rate: float | Curve
+    dividend_yield: float | Curve
+    dividends: Sequence[Dividend]
+
+    axes: ClassVar[tuple[str, ...]] = ("spot",)
+    # Cash dividends apart, doubling the spot and the strike doubles a price, so that one solve serves every strike.
+    scales_with_strike: ClassVar[bool] = False
+    # Only its curves and dividends tell one time from another, so that without them one march serves many expiries.
+    time_homogeneous: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        _check_market(self)
+
+    @property
+    def curves(self) -> list[Curve]:
+        return [term for term in vars(self).values() if isinstance(term, Curve)]
+
+    def bumped(self, greek: str, shift: float) -> Self:
+        """A copy with a parallel shift in its rate, for "rho", or its volatility. It may pass the limits on input."""
+        result = copy(self)
+        store(result, **({"rate": shifted(self.rate, shift)} if greek == "rho" else self.shifted_vol(shift)))
+        return result
+
+    def shifted_vol(self, shift: float) -> dict[str, Any]:
+        """The fields that change when the volatility rises by `shift`."""
+        raise InvalidInput(f"greeks includes 'vega', which {type(self).__name__} does not define; leave it out")
+
+
+def _check_market(model: Model) -> None:
     kinds = "a list of CashDividend and ProportionalDividend"
     dividends = items("dividends", model.dividends, kinds)
     for dividend in dividends:
@@ -46,7 +83,7 @@ def _check_total_variance(vol: Curve) -> None:
 
 
 @dataclass(frozen=True)
-class BlackScholes:
+class BlackScholes(Model):
     """dS = (rate - dividend_yield) S dt + vol S dW. Each of the three may be a Curve."""
 
     rate: float | Curve
@@ -54,28 +91,43 @@ class BlackScholes:
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
 
+    scales_with_strike = time_homogeneous = True
+
     def __post_init__(self) -> None:
-        _check_market(self)
+        super().__post_init__()
         store(self, vol=_term("vol", self.vol, 0.0, MAX_VOL))
         if isinstance(self.vol, Curve):
             _check_total_variance(self.vol)
 
+    def shifted_vol(self, shift: float) -> dict[str, Any]:
+        return {"vol": shifted(self.vol, shift)}
+
 
 @dataclass(frozen=True)
-class LocalVol:
+class ShiftedVol:
+    vol: Callable[[Any, float], Any]
+    shift: float
+
+    def __call__(self, spots: Any, time: float) -> Any:
+        return self.vol(spots, time) + self.shift
+
+
+@dataclass(frozen=True)
+class LocalVol(Model):
     """dS = (rate - dividend_yield) S dt + vol(S, t) S dW. `vol` is a VolGrid, or takes an array of spots and one time.
 
     `times` are those at which `vol` jumps or kinks. With None they are found, if they are at least a day apart.
+    `vol` may be called from several threads at once.
     """
 
     rate: float | Curve
     vol: Callable[[Any, float], Any]
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
-    times: Sequence[float] | None = None
+    times: Numbers | None = None
 
     def __post_init__(self) -> None:
-        _check_market(self)
+        super().__post_init__()
         if not callable(self.vol):
             allowed = "a VolGrid or a function of (spot array, time); use BlackScholes for a number or a Curve"
             raise refuse("vol", self.vol, allowed)
@@ -83,9 +135,12 @@ class LocalVol:
             given = items("times", self.times, "a list of years, or None to have them found")
             store(self, times=tuple(sorted({number("each of times", time, -LONGEST, LONGEST) for time in given})))
 
+    def shifted_vol(self, shift: float) -> dict[str, Any]:
+        return {"vol": ShiftedVol(self.vol, shift)}
+
 
 @dataclass(frozen=True)
-class Heston:
+class Heston(Model):
     """dS = (rate - dividend_yield) S dt + √v S dW and dv = kappa (theta - v) dt + xi √v dZ, with dW dZ = rho dt.
 
     `v0` and `theta` are variances, so 0.04 is a volatility of 20%.
@@ -100,8 +155,11 @@ class Heston:
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
 
+    axes = ("spot", "variance")
+    scales_with_strike = time_homogeneous = True
+
     def __post_init__(self) -> None:
-        _check_market(self)
+        super().__post_init__()
         store(
             self,
             v0=number("v0", self.v0, 0.0, MAX_VOL**2, " (a variance)"),
@@ -111,5 +169,5 @@ class Heston:
             rho=number("rho", self.rho, -1.0, 1.0),
         )
 
-
-Model = BlackScholes | LocalVol | Heston
+    def shifted_vol(self, shift: float) -> dict[str, Any]:
+        return {"v0": (math.sqrt(self.v0) + shift) ** 2}

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import LARGEST, MAX_VOL, items, number, numbers, refuse, store, word
+from adaptive.inputs.checks import LARGEST, MAX_VOL, Numbers, items, number, numbers, refuse, store, word
 from adaptive.inputs.market import LONGEST
 
 MAX_ENTRIES = 1_000_000
@@ -25,15 +25,15 @@ class VolGrid:
     and including its time.
     """
 
-    spots: Sequence[float]
-    times: Sequence[float]
-    vols: Sequence[Sequence[float]]
-    in_time: str = "linear"
+    spots: Numbers
+    times: Numbers
+    vols: Sequence[Numbers] | NDArray[Any]
+    in_time: Literal["linear", "step"] = "linear"
 
     def __post_init__(self) -> None:
         spots, times = _rising("spots", self.spots, 0.0, LARGEST), _rising("times", self.times, -LONGEST, LONGEST)
         if len(spots) * len(times) > MAX_ENTRIES:
-            raise InvalidInput(f"a VolGrid may have {MAX_ENTRIES} entries, not {len(times)} × {len(spots)}; thin it")
+            raise InvalidInput(f"a VolGrid may have {MAX_ENTRIES} entries, not {len(times)} by {len(spots)}; thin it")
         vols = numbers("each of vols", self.vols, 0.0, MAX_VOL, " (a decimal: 0.2 is 20%)")
         if vols.shape != (len(times), len(spots)):
             raise refuse("the shape of vols", vols.shape, f"{(len(times), len(spots))}, a row of spots for each time")

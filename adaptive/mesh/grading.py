@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.engine.problem import Axis
+from adaptive.mesh.axes import Axis
 from adaptive.mesh.charts import Chart
 from estimators import Array
 from estimators.jit import kernel
 
-CROWDED = 0.45  # a hint closer than this many cells to another pin is left between nodes
+CROWDED = 0.45  # a preferred node closer than this many cells to another pin is left between nodes
 SAME = 1e-9  # cells
 SHORTEST_STEP = 1e-12  # of a period, so that steps at a cusp outlast rounding
 ON_KNOT = 2e-15  # in z
@@ -41,7 +41,7 @@ class Grading(NamedTuple):
     pins: Array  # in x
     positions: Array  # the cells up to each pin
     counts: NDArray[np.intp]
-    sources: tuple[int, ...]  # each pin's index in the axis's marks + hints, or -1
+    sources: tuple[int, ...]  # each pin's index in the axis's required + preferred, or -1
 
     def nodes(self, level: int) -> Array:
         nodes = self.chart.to_x(_place(self.knots, self.sizes, SPACE_CUSP, self.positions, self.counts, level))
@@ -54,8 +54,8 @@ class Grading(NamedTuple):
         return self._replace(counts=np.maximum(np.diff(np.rint(cells * shares)), 1).astype(np.intp))
 
     def moved_to(self, axis: Axis) -> "Grading":
-        """The same cells with the pins on a similar axis's marks, so that nodes move smoothly with the inputs."""
-        wanted = axis.marks + axis.hints
+        """The same cells with the pins on a similar axis's, so that nodes move smoothly with the inputs."""
+        wanted = axis.required + axis.preferred
         pins = np.array(
             [wanted[s] if 0 <= s < len(wanted) else p for s, p in zip(self.sources, self.pins, strict=True)]
         )
@@ -68,8 +68,8 @@ class Grading(NamedTuple):
 
 
 def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
-    """Cells of about `sizes` at level 1, adjusted to put nodes on the axis's marks and hints."""
-    wanted, chart = axis.marks + axis.hints, axis.chart
+    """Cells of about `sizes` at level 1, adjusted to put nodes on the axis's required and preferred places."""
+    wanted, chart = axis.required + axis.preferred, axis.chart
     places = np.array((axis.low, axis.high, *map(chart.to_z, wanted)))
     start, end, *positions = cells_up_to(knots, sizes, SPACE_CUSP, places).tolist()
     order, pins, sources = [start, end], [chart.to_x(axis.low), chart.to_x(axis.high)], [-1, -1]
@@ -79,7 +79,7 @@ def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
         distance = abs(order[nearest] - position)
         if distance < SAME and sources[nearest] < 0:
             pins[nearest], sources[nearest] = wanted[source], source
-        elif start < position < end and distance > (SAME if source < len(axis.marks) else CROWDED):
+        elif start < position < end and distance > (SAME if source < len(axis.required) else CROWDED):
             order.insert(after, position)
             pins.insert(after, wanted[source])
             sources.insert(after, source)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE
 from estimators import Array
 from estimators.jit import kernel
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from adaptive.engine.checking.free_boundary import Contact, discrepancy, locate, trace
 from adaptive.engine.planning.price_error import Passes
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.method import Method
 from adaptive.errors import ToleranceNotMet
 from adaptive.inputs.checks import SAME_DATE, number, refuse
+from adaptive.mesh.axes import Mesh
 from adaptive.pricing.options import WORK_LIMIT
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfTime, OutOfWork, Work

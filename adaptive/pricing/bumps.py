@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from copy import copy
 
 import numpy as np
 
@@ -10,11 +9,9 @@ from adaptive.engine.checking.hierarchy import Hierarchy, replayed
 from adaptive.engine.checking.nested import Checked
 from adaptive.engine.checking.verdict import greeks_beside_boundary, surely_exercised
 from adaptive.engine.problem import Problem
-from adaptive.inputs.checks import store
-from adaptive.inputs.market import Curve, accrued
-from adaptive.inputs.models import Heston, LocalVol, Model
+from adaptive.inputs.market import accrued
+from adaptive.inputs.models import Model
 from adaptive.mesh.interpolation import ON
-from adaptive.problems.market.local_vol import VolFunction
 from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
@@ -22,27 +19,8 @@ BUMP = 2e-3  # of the distance over which the price changes its shape
 SMALLER, MOST_BUMPS = 30.0, 3
 CURVED = 0.01  # a price whose slope changes by this share over a bump calls for that
 LEAST_RATE = 2e-3
-NOISE = 1e-13  # in a price, relative to the strike
-COST = 2.0  # of one Greek, as a multiple of the price's
-
-
-def _shifted(term: float | Curve, shift: float) -> float | Curve:
-    return Curve(term.times, [value + shift for value in term.values]) if isinstance(term, Curve) else term + shift
-
-
-def bumped(model: Model, greek: str, shift: float) -> Model:
-    """The model with a parallel shift in its rate or volatility. It may step just past the limits on input."""
-    result = copy(model)
-    if greek == "rho":
-        store(result, rate=_shifted(model.rate, shift))
-    elif isinstance(model, Heston):
-        store(result, v0=(math.sqrt(model.v0) + shift) ** 2)
-    elif isinstance(model, LocalVol):
-        assert isinstance(model.vol, VolFunction)
-        store(result, vol=model.vol.shifted(shift))
-    else:
-        store(result, vol=_shifted(model.vol, shift))
-    return result
+PRICE_ROUNDING = 1e-13  # in a price, relative to the strike
+GREEK_COST = 2.0  # of one Greek, as a multiple of the price's
 
 
 @np.errstate(all="ignore")
@@ -54,7 +32,7 @@ def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], chec
     for tries in range(1, MOST_BUMPS + 1):
         if not wanted.any():
             break
-        value, error, crosses, curved = _difference(lambda size: pose(bumped(model, greek, size)), base, shift)
+        value, error, crosses, curved = _difference(lambda size: pose(model.bumped(greek, size)), base, shift)
         better = wanted & (crossed | (error < errors))
         values[better], errors[better], crossed = value[better], error[better], crosses
         affordable = 2 * (base.work.spent - spent) / tries < base.work.left
@@ -100,5 +78,5 @@ def _difference(pose: Callable[[float], Problem], base: Hierarchy, shift: float)
     curvature = np.abs(now - 2 * once + twice)[0, -1, 0] / shift
     crosses = np.logical_or.reduce([hierarchy.contact()[-1, 0] >= ON for hierarchy in hierarchies])
     share = np.where(crosses, 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
-    error = error + share * curvature + NOISE * base.problem.unit / shift
+    error = error + share * curvature + PRICE_ROUNDING * base.problem.unit / shift
     return value, error, crosses, curvature > CURVED * np.abs(value)

@@ -1,18 +1,24 @@
 """From the keyword arguments of `price` and `solve` to the engine's Method and Settings."""
 
 import math
-from typing import Any
+from typing import Any, Literal, get_args
 
-from adaptive.engine.stepping.method import LINEAR_SOLVERS, Method, Policy
+from adaptive.engine.stepping.method import Method, Policy
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import number, refuse, word
 from adaptive.inputs.contracts import Contract
-from adaptive.inputs.models import Heston, Model
+from adaptive.inputs.models import Model
 from adaptive.problems.posing import check_transparent
 from adaptive.solvers.work import Work
 
+Greek = Literal["delta", "gamma", "theta", "vega", "rho"]
+Variant = Literal["C1a", "C1b", "C2", "S1a", "S1b", "S2"]
+LinearSolver = Literal["lines", "gmres-ilu", "gmres-amg", "direct"]
+LocalCap = int | Literal["auto"]
+FarField = Literal["linear", "exact"]
+
 POLICIES = {"1a": Policy.COUNT, "1b": Policy.LEAVE_OUT, "2": Policy.SUB_STEP}
-VARIANTS = tuple(family + policy for family in "CS" for policy in POLICIES)
+VARIANTS = get_args(Variant)
 PAPER_GROWTH = 1.1
 PAPER_CAP = 10
 WORK_LIMIT = 60.0
@@ -21,12 +27,12 @@ DEFAULT = Method()
 
 def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any) -> Method:
     if linear_solver is not None:
-        word("linear_solver", linear_solver, LINEAR_SOLVERS)
+        word("linear_solver", linear_solver, get_args(LinearSolver))
     if local_cap is not None and variant not in ("C2", "S2"):
         raise refuse("local_cap", local_cap, "left out unless variant is 'C2' or 'S2'")
     if variant is None:
         return DEFAULT if linear_solver is None else Method(linear_solver)
-    family = "S" if isinstance(model, Heston) else "C"
+    family = "S" if len(model.axes) > 1 else "C"
     if word("variant", variant, VARIANTS)[0] != family:
         fitting = ", ".join(repr(family + policy) for policy in POLICIES)
         raise InvalidInput(f"variant {variant!r} does not fit {type(model).__name__}; use one of {fitting}")
@@ -45,7 +51,7 @@ def _cap(local_cap: Any) -> int | None:
 
 
 def is_transparent(far_field: Any, contract: Contract, model: Model) -> bool:
-    if word("far_field", far_field, ("linear", "exact")) == "exact":
+    if word("far_field", far_field, get_args(FarField)) == "exact":
         check_transparent(contract, model)
     return far_field == "exact"
 

@@ -1,10 +1,12 @@
 """Pictures. Figures are built without pyplot, so they need no display and leave no global state."""
 
-from os import PathLike
+import os
+import pathlib
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
@@ -13,8 +15,20 @@ from adaptive.errors import InvalidInput
 from adaptive.pricing.boundary import Boundary
 from adaptive.pricing.solution import Solution
 
-Path = str | PathLike[str]
+Path = str | os.PathLike[str]
 MOST_LINES = 60  # of a mesh that are drawn along one axis
+
+
+def with_format(path: Path) -> pathlib.Path:
+    """The file that saving to `path` writes. Its suffix names the format, and is .png if it has none."""
+    target, formats = pathlib.Path(path), sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})
+    if target.is_dir() or os.fspath(path).endswith(os.sep):
+        raise InvalidInput(f"cannot save the plot to {path}: it is a directory; name a file")
+    if not target.suffix.strip("."):
+        return target.with_name(target.name.rstrip(".") + ".png")
+    if target.suffix[1:].lower() not in formats:
+        raise InvalidInput(f"cannot save the plot to {path}: its suffix must be one of {', '.join(formats)}")
+    return target
 
 
 def save(figure: Figure, path: Path | None) -> Figure:

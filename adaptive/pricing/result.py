@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from adaptive.engine.planning.plan import Plan
 from adaptive.errors import InvalidInput
 from adaptive.pricing.boundary import Boundary
 from adaptive.pricing.solution import Solution, Stats
+from estimators import Array
+
+Value = TypeVar("Value", float, Array)
 
 MOST_DIGITS = 10
 MOST_ROWS = 12  # that a result prints
@@ -30,22 +33,22 @@ def justified(value: float, error: float) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Generic[Value]):
     """Prices with their estimated errors and Greeks: floats for one spot, otherwise arrays like `spot`.
 
     `theta` is per year of passing time. `vega` and `rho` are per unit, and None unless asked for.
     `plan` and `solution` are None if nothing had to be solved, and in the results of `price_many`.
     """
 
-    spot: Any
-    price: Any
-    error: Any
-    delta: Any
-    gamma: Any
-    theta: Any
-    vega: Any
-    rho: Any
-    greek_errors: dict[str, Any]
+    spot: Value
+    price: Value
+    error: Value
+    delta: Value
+    gamma: Value
+    theta: Value
+    vega: Value | None
+    rho: Value | None
+    greek_errors: dict[str, Value]
     stats: Stats
     plan: Plan | None = None
     solution: Solution | None = None
@@ -76,7 +79,7 @@ class Result:
         return "\n".join(lines + [f"... and {more} more"] * (more > 0))
 
 
-def table(result: Result, most: int | None = None) -> list[list[str]]:
+def table(result: Result[Any], most: int | None = None) -> list[list[str]]:
     """A header, then a row for each price, with only the digits that the errors justify."""
 
     def column(values: Any) -> list[float]:

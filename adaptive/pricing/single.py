@@ -4,9 +4,10 @@ import math
 import time
 from collections.abc import Iterable
 from functools import partial
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from adaptive.engine.checking.nested import Checked, check, check_again, resolve_greeks
 from adaptive.engine.planning.local_error import to_local_error
@@ -18,7 +19,17 @@ from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, items, number, 
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
 from adaptive.pricing import boundary, bumps
-from adaptive.pricing.options import WORK_LIMIT, allowance, choose_method, is_transparent
+from adaptive.pricing.options import (
+    WORK_LIMIT,
+    FarField,
+    Greek,
+    LinearSolver,
+    LocalCap,
+    Variant,
+    allowance,
+    choose_method,
+    is_transparent,
+)
 from adaptive.pricing.result import Result
 from adaptive.pricing.solution import Solution, Stats
 from adaptive.problems import posing
@@ -30,20 +41,50 @@ DEFAULT_TOLERANCE = 1e-5  # of the strike
 ALWAYS, ON_REQUEST = ("delta", "gamma", "theta"), ("vega", "rho")
 
 
+@overload
+def price(
+    contract: Contract,
+    model: Model,
+    spot: float,
+    tol: float | None = None,
+    *,
+    greeks: Greek | Iterable[Greek] = (),
+    variant: Variant | None = None,
+    linear_solver: LinearSolver | None = None,
+    plan: Plan | None = None,
+    local_cap: LocalCap | None = None,
+    far_field: FarField = "linear",
+    work_limit: float = WORK_LIMIT,
+) -> Result[float]: ...
+@overload
+def price(
+    contract: Contract,
+    model: Model,
+    spot: ArrayLike,
+    tol: float | None = None,
+    *,
+    greeks: Greek | Iterable[Greek] = (),
+    variant: Variant | None = None,
+    linear_solver: LinearSolver | None = None,
+    plan: Plan | None = None,
+    local_cap: LocalCap | None = None,
+    far_field: FarField = "linear",
+    work_limit: float = WORK_LIMIT,
+) -> Result[Array]: ...
 def price(
     contract: Contract,
     model: Model,
     spot: Any,
     tol: float | None = None,
     *,
-    greeks: Iterable[str] = (),
-    variant: str | None = None,
-    linear_solver: str | None = None,
+    greeks: Greek | Iterable[Greek] = (),
+    variant: Variant | None = None,
+    linear_solver: LinearSolver | None = None,
     plan: Plan | None = None,
-    local_cap: float | str | None = None,
-    far_field: str = "linear",
+    local_cap: LocalCap | None = None,
+    far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
-) -> Result:
+) -> Result[Any]:
     """The price at `spot` (a number or an array) to within `tol`, with its error and Greeks.
 
     tol: the error allowed in the price, in its currency; by default 1e-5 of the strike.
@@ -80,10 +121,10 @@ def price(
     scale = posing.scale(original, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
     # Each extra Greek replays the price's levels, so the price gets only its share of the limit.
-    work.reserved = work.limit * (1 - 1 / (1 + bumps.COST * len(wanted))) if work.limit < math.inf else 0.0
+    work.reserved = work.limit * (1 - 1 / (1 + bumps.GREEK_COST * len(wanted))) if work.limit < math.inf else 0.0
     try:
         with work:
-            posed = posing.scanned(model, contract, spots)
+            posed = posing.prepared(model, contract, spots)
             if plan is None:
                 settings = Settings(reach_for(limit / scale), transparent=transparent)
                 checked = check(partial(posing.pose, contract, posed, spots), settings, limit, method, work)
@@ -118,10 +159,10 @@ def solve(
     model: Model,
     eps: float,
     *,
-    variant: str | None = None,
-    linear_solver: str | None = None,
-    local_cap: float | str | None = None,
-    far_field: str = "linear",
+    variant: Variant | None = None,
+    linear_solver: LinearSolver | None = None,
+    local_cap: LocalCap | None = None,
+    far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
 ) -> Solution:
     """Persson and von Sydow's two passes: a pilot grades the mesh, then each step is accepted or rejected.
@@ -142,7 +183,7 @@ def solve(
     spots = np.array([posing.typical_spot(contract) or 1.0])
     try:
         with work:
-            model = posing.scanned(model, contract, spots)
+            model = posing.prepared(model, contract, spots)
             problem = posing.pose(contract, model, spots, settings)
             passes = to_local_error(problem, eps, method, work)
     except (OutOfWork, OutOfTime, Stalled) as reason:
@@ -176,7 +217,7 @@ def assemble(
     stats: Stats,
     plan: Plan | None = None,
     solution: Solution | None = None,
-) -> Result:
+) -> Result[Any]:
     """A Result from rows of price, ALWAYS and `extra`, shaped like `spot`."""
 
     def shaped(rows: Array) -> list[Any]:
@@ -197,12 +238,12 @@ def assemble(
     )
 
 
-def shortfall(tol: Array | float, checked: Checked, result: Result) -> ToleranceNotMet:
+def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> ToleranceNotMet:
     reached = float(checked.verdict.errors[0].max())
     if not (math.isfinite(reached) and checked.shortfall):
         return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
     fix = f"try tol={1.2 * (checked.reachable or reached):.1e} or looser" + (
-        ", or raise work_limit" if "limit" in checked.shortfall else ""
+        ", or raise work_limit" if isinstance(checked.shortfall, OutOfWork) and checked.shortfall.adjustable else ""
     )
     return ToleranceNotMet(
         f"tol={np.min(tol):g} is out of reach: {checked.shortfall}. The best error is {reached:.1e}; {fix}", result
@@ -222,7 +263,7 @@ def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, wor
         raise InvalidInput(f"plan does not fit: {reason}; price without it to get a new one")
     checked = check_again(problem, plan, method, work)
     if tol is not None and not (checked.verdict.errors[0] <= tol).all():
-        return checked._replace(shortfall="a plan is not refined, so price without it")
+        return checked._replace(shortfall=OutOfWork("a plan is not refined, so price without it", adjustable=False))
     return checked
 
 

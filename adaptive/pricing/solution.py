@@ -3,16 +3,18 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.control import Step
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface
 from adaptive.inputs.checks import LARGEST, SMALLEST, numbers, refuse
 from adaptive.inputs.contracts import Contract
-from adaptive.inputs.models import Heston, Model
+from adaptive.inputs.models import Model
+from adaptive.mesh.axes import Mesh
 from adaptive.mesh.interpolation import ON
 from adaptive.pricing.boundary import Boundary
 from adaptive.problems.posing import alive, pose, settlement
@@ -74,11 +76,15 @@ class Solution:
         """The exercise region, found on first use; None if the holder has no choice to make."""
         return None if self._find_boundary is None else self._find_boundary()
 
+    @overload
+    def at(self, spot: float, variance: float | None = None) -> float: ...
+    @overload
+    def at(self, spot: ArrayLike, variance: ArrayLike | None = None) -> Array: ...
     def at(self, spot: Any, variance: Any = None) -> Any:
         """The price at `spot`, and under Heston at `variance` (by default v0). Arrays broadcast."""
         spots = numbers("spot", spot, SMALLEST, LARGEST)
-        if variance is not None and not isinstance(self._model, Heston):
-            raise refuse("variance", variance, "left out, as only Heston has one")
+        if variance is not None and "variance" not in self._model.axes:
+            raise refuse("variance", variance, f"left out, as {type(self._model).__name__} has none")
         if variance is None:
             prices = self._read(spots.ravel(), None).reshape(spots.shape)
         else:
@@ -89,7 +95,7 @@ class Solution:
         return prices if prices.ndim else float(prices)
 
     def __repr__(self) -> str:
-        nodes = " × ".join(f"{count} in {label}" for count, label in zip(self.stats.nodes, self.axes, strict=True))
+        nodes = " by ".join(f"{count} in {label}" for count, label in zip(self.stats.nodes, self.axes, strict=True))
         return f"Solution(nodes: {nodes}; {self.stats.steps} steps, {self.stats.rejected} rejected)"
 
     def _read(self, spots: Array, variance: float | None) -> Array:

@@ -1,7 +1,6 @@
 """Which problem a contract and a model make, and the cases that need none."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,15 +9,16 @@ from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import Curve, accrued
-from adaptive.inputs.models import BlackScholes, LocalVol, Model
-from adaptive.problems.market.local_vol import VolFunction
+from adaptive.inputs.models import BlackScholes, Model
+from adaptive.problems.market.dividends import drops
+from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.paths.european_asian import EuropeanAsianProblem
 from adaptive.problems.paths.fixed_strike_asian import FixedStrikeAsianProblem
 from adaptive.problems.paths.flat import Flat
-from adaptive.problems.paths.ratio import FloatingStrikeAsianProblem, LookbackProblem
+from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsianProblem
+from adaptive.problems.paths.lookback import LookbackProblem
 from adaptive.problems.paths.running_average import RunningAverage
 from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.spot.events import drops
 from adaptive.problems.spot.problem import SpotProblem
 from estimators import Array, Mask
 
@@ -57,8 +57,7 @@ def simplest(contract: Contract) -> Contract:
 def check_pairing(contract: Contract, model: Model) -> None:
     if not isinstance(contract, Contract):
         raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
-    if not isinstance(model, Model):
-        raise refuse("model", model, "a BlackScholes, LocalVol or Heston")
+    kind_of(model)
     for field, term in (("rate", model.rate), ("dividend_yield", model.dividend_yield)):
         if abs(total := accrued(term, contract.expiry)) > MOST_INTEREST:
             raise refuse(f"{field} times expiry", float(total), f"from {-MOST_INTEREST:g} to {MOST_INTEREST:g}")
@@ -105,12 +104,9 @@ def may_exercise_early(contract: Contract) -> bool:
     return contract.exercise != "european" and not (isinstance(inner, Digital) and inner.exercise == "american")
 
 
-def scanned(model: Model, contract: Contract, spots: Array) -> Model:
-    """The model with any local volatility scanned, so that posing it again, or bumped, needs no new scan."""
-    if not isinstance(model, LocalVol):
-        return model
-    assert not isinstance(contract, Asian | Lookback)
-    return replace(model, vol=VolFunction(model, contract.expiry, spots, spot_unit(contract)))
+def prepared(model: Model, contract: Contract, spots: Array) -> Model:
+    """The model, ready to be posed again and again for this contract."""
+    return kind_of(model).prepared(model, contract.expiry, spots, typical_spot(contract) or float(spots[0]))
 
 
 def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> Problem:
@@ -122,9 +118,8 @@ def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> 
         return LookbackProblem(contract, market, spots, settings)
     if contract.exercise == "european":
         return EuropeanAsianProblem(contract, market, spots, settings)
-    return (FloatingStrikeAsianProblem if contract.strike is None else FixedStrikeAsianProblem)(
-        contract, market, spots, settings
-    )
+    kind = FloatingStrikeAsianProblem if contract.strike is None else FixedStrikeAsianProblem
+    return kind(contract, market, spots, settings)
 
 
 def alive(contract: Contract, spots: Array) -> Mask:
@@ -146,7 +141,7 @@ def settlement(contract: Contract, spots: Array) -> Array:
     quotes: Array = np.zeros((4, len(x)))
     for claim in parts:
         own = paid(claim.payoff, x, unit, 1.0)
-        for left, beyond in zip(claim.has_left(x, 0.0), (claim.beyond, claim.beyond_gates), strict=True):
+        for left, beyond in zip(claim.has_left(x, 0.0), (claim.beyond, claim.beyond_monitored), strict=True):
             own = np.where(left, quotes if beyond is None else paid(beyond, claim.outside(x), unit, 1.0), own)
         quotes = own
     return quotes

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from estimators import Array
 
 

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptive.solvers import kernels
+from adaptive.solvers import sweeps, tridiagonal
 from adaptive.solvers.base import Aim, Obstacle, Solver, Stalled
-from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import GmresIlu
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, bdf2, close_step
 from estimators import Array
 
 RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
@@ -24,11 +24,11 @@ class Lines(Solver):
     ) -> int:
         along, start, stop, coupling = operator
         if coupling is None:
-            kernels.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
+            tridiagonal.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
             return 1
         assert self._weights is not None
-        space = kernels.sweep_space(*u.shape)
-        taken = kernels.sweep(
+        space = sweeps.sweep_space(*u.shape)
+        taken = sweeps.sweep(
             along[0],
             coupling[:],
             (start, stop),
@@ -57,21 +57,21 @@ class Lines(Solver):
         """The same steps without returning to Python between them."""
         along, start, stop, coupling = operator
         if coupling is None:
-            kernels.march_lines(along, *obstacle, ages, age, last_step, state)
+            tridiagonal.march_lines(along, *obstacle, ages, age, last_step, state)
             return len(ages)
         assert self._weights is not None
-        sweeps = kernels.march_sweeps(
+        taken = sweeps.march_sweeps(
             along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, aim[:]
         )
-        if sweeps:
-            return sweeps
+        if taken:
+            return taken
         if len(ages) > 1:
             raise Stalled("the line sweeps stalled")  # the caller retries one step at a time
-        gamma, rhs = kernels.bdf2(ages[0] - age, last_step)[2], state[SLOPE]
+        gamma, rhs = bdf2(ages[0] - age, last_step)[2], state[SLOPE]
         iterations = self._rescue(
             operator, gamma, rhs, obstacle.at(ages[0]), state[VALUE], state[MULTIPLIER], aim.tolerance
         )
-        kernels.close_step(state, gamma, rhs)
+        close_step(state, gamma, rhs)
         return iterations
 
     @cached_property
@@ -83,4 +83,4 @@ class Lines(Solver):
     ) -> int:
         u[:] = rhs  # stalled sweeps may have diverged, so their result is no guess
         iterations = self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
-        return kernels.STALLED_SWEEPS + iterations
+        return sweeps.STALLED_SWEEPS + iterations

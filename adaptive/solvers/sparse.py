@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.solvers import costs
 from adaptive.solvers.base import Solver, Stalled
-from adaptive.solvers.kernels import ROUNDING
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.tridiagonal import CONTACT_SLACK
 from adaptive.solvers.work import off_the_clock, spend
 from estimators import Array
 
@@ -16,8 +17,6 @@ RESTART = 6  # GMRES(6), as in Persson and von Sydow
 STALE_CYCLES = 5  # restarts allowed on old factors before they are renewed
 FRESH_CYCLES = 50  # restarts allowed on new factors before the solve counts as stalled
 CLIMB = 4  # iterations above those of new factors at which they are renewed for the next step
-# Nominal seconds: for one call of scipy, and for one node in one product with the matrix and in one factorisation.
-CALL_COST, PRODUCT_COST, FACTOR_COST = 2.5e-4, 3e-8, 3e-7
 
 
 class SparseSolver(Solver):
@@ -44,7 +43,7 @@ class SparseSolver(Solver):
 
         before = self.iterations
         if operator is not self._operator:
-            spend((12 if operator.coupling else 2) * (CALL_COST + PRODUCT_COST * u.size))
+            spend((12 if operator.coupling else 2) * (costs.SCIPY_CALL + costs.SPARSE_PRODUCT * u.size))
             self._operator, self._matrix, self._gamma = operator, operator.matrix(len(u)), 0.0
         if gamma != self._gamma:
             self._gamma, self._system = gamma, sparse.eye_array(u.size, format="csr") - gamma * self._matrix
@@ -52,12 +51,12 @@ class SparseSolver(Solver):
         known, values, least = rhs.ravel(), u.ravel(), np.broadcast_to(floor, u.shape).ravel()
         held, diagonal = (multiplier.ravel() > 0) & np.isfinite(least), np.abs(matrix.diagonal())
         for _ in range(u.shape[1]):
-            spend(2 * CALL_COST + 6 * PRODUCT_COST * u.size)
+            spend(2 * costs.SCIPY_CALL + 6 * costs.SPARSE_PRODUCT * u.size)
             system = sparse.diags_array(1.0 * ~held) @ matrix + sparse.diags_array(1.0 * held) if held.any() else matrix
             values = self.solve_linear(system, np.where(held, least, known), np.where(held, least, values), tolerance)
             excess = matrix @ values - known
             slack = np.where(held, excess / diagonal, values - least)
-            wrong = slack < -(tolerance + ROUNDING * (1 + np.abs(values)))
+            wrong = slack < -(tolerance + CONTACT_SLACK * (1 + np.abs(values)))
             if not wrong.any():
                 u[:] = np.where(held, least, np.maximum(values, least)).reshape(u.shape)
                 multiplier[:] = np.where(held, np.maximum(excess, 0.0) / gamma, 0.0).reshape(u.shape)
@@ -69,7 +68,7 @@ class SparseSolver(Solver):
 def _charge_factors(matrix: Any) -> None:
     """Beforehand, since a factorisation cannot be interrupted. On two axes it fills in, and costs about n^1.25."""
     nodes = matrix.shape[0]
-    spend(CALL_COST + FACTOR_COST * nodes * (2 if matrix.nnz <= 3 * nodes else nodes**0.25))
+    spend(costs.SCIPY_CALL + costs.SPARSE_FACTORS * nodes * (2 if matrix.nnz <= 3 * nodes else nodes**0.25))
 
 
 class Direct(SparseSolver):
@@ -132,7 +131,7 @@ class Gmres(SparseSolver):
 
         def count(_: float) -> None:
             self.iterations += 1
-            spend(self.iteration_cost * (CALL_COST + 12 * PRODUCT_COST * len(rhs)))
+            spend(self.iteration_cost * (costs.SCIPY_CALL + 12 * costs.SPARSE_PRODUCT * len(rhs)))
 
         correction, _ = gmres(
             LinearOperator(matrix.shape, lambda x: matrix @ (size * x) / size, dtype=float),

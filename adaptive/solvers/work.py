@@ -12,22 +12,31 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from numba.core import event
+from numba.core import event as numba_event
 
 OVERRUN = 1.6  # times the limit, in real time; this leaves room to stop within twice the limit
 JITTER = 0.1  # seconds that a short call may lose to the interpreter's own housekeeping
 
 
 class OutOfWork(Exception):
-    """Going on would pass the work limit. The message says what ran out."""
+    """Going on would pass the work limit. The message says what ran out, and `adjustable` whether more would help."""
+
+    def __init__(self, message: str, adjustable: bool = True) -> None:
+        super().__init__(message)
+        self.adjustable = adjustable
 
 
 class OutOfTime(Exception):
     """The clock has passed the limit. Unlike after OutOfWork, whatever was found must not be returned as a price."""
 
 
+class Cancelled(BaseException):
+    """Whoever asked for this work has gone. Like KeyboardInterrupt, it is not an error to be handled."""
+
+
 class _Thread(threading.local):
     work: "Work | None" = None
+    stop = threading.Event()  # never set, unless `stop_on` gives the thread one of its own
     excused = 0.0  # seconds spent on compiling and importing, which happen once and are no part of any call
     pauses = 0  # under way, one inside another
 
@@ -46,7 +55,7 @@ class _Thread(threading.local):
 _thread = _Thread()
 
 
-class _Compiling(event.Listener):
+class _Compiling(numba_event.Listener):
     def on_start(self, _: Any) -> None:
         _thread.pause()
 
@@ -54,7 +63,7 @@ class _Compiling(event.Listener):
         _thread.resume()
 
 
-event.register("numba:compiler_lock", _Compiling())
+numba_event.register("numba:compiler_lock", _Compiling())
 
 
 @contextmanager
@@ -64,6 +73,11 @@ def off_the_clock() -> Iterator[None]:
         yield
     finally:
         _thread.resume()
+
+
+def stop_on(event: threading.Event) -> None:
+    """Make work in this thread raise Cancelled once `event` is set. Only the main thread hears an interrupt."""
+    _thread.stop = event
 
 
 class Work:
@@ -92,6 +106,8 @@ class Work:
         self.spent += seconds
         if self.spent + self.reserved > self.limit:
             raise OutOfWork(f"the work limit of {self.limit:g} s ran out")
+        if _thread.stop.is_set():
+            raise Cancelled
         if _thread.clock() > self._deadline:
             raise OutOfTime(f"the processor time passed the work limit of {self.limit:g} s")
 

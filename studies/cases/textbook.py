@@ -104,7 +104,8 @@ def lookback(d: Draw) -> Made:
     strike = d.pick(d.strike, None)
     side = 1 if (d.right == "put") == (strike is None) else -1
     extreme = d.spot * math.exp(side * d.spread * d.pick(0.0, d.between(1e-3, 3.0)))
-    exercise, fixings = d.exercise() if strike is None else "european", d.pick(None, None, d.dates(12))
+    exercise: Any = d.exercise() if strike is None else "european"
+    fixings = d.pick(None, None, d.dates(12))
     formula = partial(closed_form.lookback, d.right, d.spot, strike, *d.market[3:], d.vol, extreme)
     exact = partial(scaled, formula, 1.0, EXACT * d.spot) if exercise == "european" and fixings is None else None
     return ad.Lookback(d.right, strike, d.expiry, exercise, extreme, fixings), d.black_scholes(), exact

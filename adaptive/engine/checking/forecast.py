@@ -27,11 +27,11 @@ def need(verdict: Verdict, tol: Array | float) -> Need:
     """Raises OutOfWork if no level would do."""
     errors, fast, slow = verdict.errors[0], verdict.fast[0], verdict.slow[0]
     if not np.isfinite(errors).all():
-        raise OutOfWork("the solution is not finite")
+        raise OutOfWork("the solution is not finite", adjustable=False)
     missing = errors > tol
     fast, slow, room = fast[missing], slow[missing], (tol - (errors - fast - slow))[missing]
     if not (room > 0).all():
-        raise OutOfWork("rounding, or the end of the domain, already costs more than that")
+        raise OutOfWork("rounding, or the end of the domain, already costs more than that", adjustable=False)
     at_best = max(float((fast / room).max()) ** (1 / 3), math.sqrt(float((slow / room).max())))
     return Need(math.sqrt(float(((fast + slow) / room).max())), at_best)
 
@@ -47,7 +47,7 @@ def next_level(hierarchy: Hierarchy, needed: Need) -> int:
     rung = min(max(needed.likely ** (1 / rungs), RUNG[0]), RUNG[1])
     finer, work = max(needed.at_best, rung), hierarchy.work
     if hierarchy.surfaces[0].state[0].size * len(hierarchy.surfaces) * finer ** len(hierarchy.problem.axes) > MAX_NODES:
-        raise OutOfWork("that needs more than 2 GB of memory")
+        raise OutOfWork("that needs more than 2 GB of memory", adjustable=False)
     work.afford(cost(hierarchy, finer))
     return math.ceil(hierarchy.levels[-1] * rung)
 

@@ -11,11 +11,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from adaptive.engine.planning.local_error import even_weights
 from adaptive.engine.planning.pilot import first_guess
 from adaptive.engine.planning.plan import Schedule
-from adaptive.engine.problem import End, Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.control import INNER
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
-from adaptive.solvers.kernels import MULTIPLIER, VALUE
+from adaptive.mesh.axes import End, Mesh
+from adaptive.solvers import costs
+from adaptive.solvers.state import MULTIPLIER, VALUE
 from adaptive.solvers.work import Work
 from estimators import Array, Mask
 
@@ -23,10 +25,9 @@ NOISE = 1e-10  # a multiplier or a gain below this is rounding
 # `locate` doubles the level until the edges are this accurate, relatively, or the next level would cost too much.
 ACCURACY, AFFORDABLE = 4e-4, 1.0  # and nominal seconds
 EARLY = 0.01  # of the time from an event to today; until then the edges move too fast to be held to that
-FIRST_LEVEL, STEPS = 3, {1: 8, 2: 6}  # steps at level 1 from an event to today, by the number of axes
+SURVEY_LEVEL, STEPS = 3, {1: 8, 2: 6}  # steps at level 1 from an event to today, by the number of axes
 MOST_SURVEYS = 4
 SHARPNESS = 0.3  # the width, in spreads, of the features that draw nodes to the edges
-LINE_COST = 3e-5  # nominal seconds to find the edges on one line
 WINDOW = 2  # steps on each side over which an error is the largest, since at one time it can pass through zero
 
 
@@ -74,7 +75,7 @@ def trace(
     def record(touching: Mask, gap: Array, instant: bool) -> None:
         x, (low, high) = march.mesh[0], problem.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
-        work.spend(LINE_COST * (len(gap) + 2))
+        work.spend(costs.CALL * (len(gap) + 2))
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
         unit, part = problem.coordinates(march.mesh, march.time)[0][-1] / x[-1], problem.periods[march.period]
         found.append(Contact(max(march.time, 0.0), lines, unit, instant, part.age + march.age < EARLY * part.horizon))
@@ -130,7 +131,7 @@ def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact], Array]:
         Schedule.even(part, math.ceil(STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
         for part in problem.periods
     ]
-    axis, level = problem.axes[0], FIRST_LEVEL
+    axis, level = problem.axes[0], SURVEY_LEVEL
     places: Array = np.zeros(0)
     for _ in range(MOST_SURVEYS):
         features = (*axis.features, *((z, SHARPNESS * axis.spread) for z in places.tolist()))

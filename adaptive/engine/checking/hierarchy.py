@@ -5,26 +5,26 @@ from copy import copy
 
 import numpy as np
 
+from adaptive.engine import tuning
 from adaptive.engine.planning.influence import Influence
 from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
-from adaptive.engine.problem import Axis, End, Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface, neighbourhood
+from adaptive.mesh.axes import Axis, End, Mesh
+from adaptive.solvers import costs
 from adaptive.solvers.work import Work
 from estimators import Array
 
-# Of the discretisation error. Sweeps stop on their last move, which far overstates their error; what they leave falls
-# with the level, and is measured with the rest. GMRES leaves noise, which must be negligible instead.
-SWEEP_SHARE, KRYLOV_SHARE = 1.5, 0.004
-READING_COST = 6e-7  # nominal seconds for one point on one axis
+KRYLOV_SHARE = 0.004  # of the error aimed at; GMRES leaves noise, which must be negligible
 WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
 
 
 def longer(axis: Axis, nodes: Array) -> Array:
     """The same nodes, with a few more beyond each open end, and past any kink or wall out there."""
     first, second, last_but_one, last = axis.chart.to_z(nodes[[0, 1, -2, -1]]).tolist()
-    least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.marks + axis.hints]
+    least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.required + axis.preferred]
 
     def beyond(end: float, cell: float, farthest: float) -> Array:
         extra = [end + n * cell for n in (1, 2, 3)]
@@ -121,7 +121,7 @@ class Hierarchy:
 
     def tolerance(self, level: int) -> float:
         """For the solve in each step."""
-        share = SWEEP_SHARE if self.method.linear_solver == "lines" else KRYLOV_SHARE
+        share = tuning.SWEEP_SHARE if self.method.linear_solver == "lines" else KRYLOV_SHARE
         return share * self.plan.error / level**2 / self.plan.steps(level)
 
     def march(self, level: int, mesh: Mesh) -> March:
@@ -135,7 +135,7 @@ class Hierarchy:
             march.enter(period)
             march.advance(ages, tolerance, period in self.reader.due)
             if period in self.reader.due:
-                self.work.spend(READING_COST * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
+                self.work.spend(costs.READING * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
                 surfaces = march.surfaces()
                 self.reader.read_into(readings, period, surfaces)
         return readings, surfaces

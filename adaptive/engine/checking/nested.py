@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine import tuning
 from adaptive.engine.checking import forecast
 from adaptive.engine.checking.hierarchy import Hierarchy, replayed
 from adaptive.engine.checking.review import replan, replan_cost
@@ -28,7 +29,6 @@ AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 WIDER, MOST_WIDENINGS = 1.5, 3
 MOST_PLANS = 3
-DEAR = 2.0  # times the cost of planning again: the cost of climbing on at which that is tried
 HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
 NEW_PLAN = (1.25, 3.0)  # the least and most that one is finer than the last; a near miss would cost a whole level
 GREEKS_WORK = 0.03  # nominal seconds that one axis may spend on leaving no probe in doubt beside the free boundary
@@ -38,7 +38,7 @@ class Checked(NamedTuple):
     verdict: Verdict
     hierarchy: Hierarchy
     history: list[Step]
-    shortfall: str = ""  # why the tolerance was not met, if it was not
+    shortfall: OutOfWork | Stalled | None = None  # why the tolerance was not met, if it was not
     reachable: float = 0.0  # and roughly the least that could be
 
 
@@ -72,7 +72,7 @@ def check(
             else:
                 hierarchy.climb(forecast.next_level(hierarchy, needed))
         except (OutOfWork, Stalled) as reason:
-            shortfall = "" if (best.verdict.errors[0] <= tol).all() else str(reason)
+            shortfall = None if (best.verdict.errors[0] <= tol).all() else reason.with_traceback(None)
             return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.hierarchy, best.verdict))
         latest = Checked(conclude(hierarchy, edge), hierarchy, history)
         if hierarchy is best.hierarchy or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
@@ -118,5 +118,5 @@ def _first_hierarchy(
 def _should_replan(hierarchy: Hierarchy, needed: forecast.Need, verdict: Verdict) -> bool:
     # Without the expected order, a plan's error may fall only as fast as its level rises.
     climbing = forecast.cost(hierarchy, needed.likely if verdict.confirmed else needed.likely**2)
-    dear = DEAR * replan_cost(hierarchy) < min(climbing, hierarchy.work.left)
+    dear = tuning.DEAR * replan_cost(hierarchy) < min(climbing, hierarchy.work.left)
     return dear and forecast.cost(hierarchy, needed.at_best) < HOPELESS * hierarchy.work.limit

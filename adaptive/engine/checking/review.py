@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine import tuning
 from adaptive.engine.checking.hierarchy import Hierarchy
 from adaptive.engine.planning.meshing import best_shape, coarse_view
 from adaptive.engine.planning.plan import FIRST_LEVELS, Plan, Schedule
@@ -19,8 +20,6 @@ from estimators import Array, Mask
 
 REPLAYS = 12  # those of a review together cost about this many times one at its level
 STRICT = 0.03  # times the usual tolerance of the sweeps, to measure the error that they leave
-SWEEPS_WEIGHT = 8.0  # of that error, since it extrapolates so much worse than the rest
-LEAST_SHARE = 0.1  # of the largest direction's error, for one whose own happens to vanish at the probes
 
 
 class Shape(NamedTuple):
@@ -89,8 +88,8 @@ def _errors_by_direction(hierarchy: Hierarchy, level: int, wanted: Mask) -> Arra
     errors = np.array([np.abs(prices(direction) - base).max() for direction in range(directions)])
     if hierarchy.swept:
         # What the sweeps leave falls with the square of the step, and shorter steps cost less than more sweeps.
-        errors[-1] = max(errors[-1], SWEEPS_WEIGHT * np.abs(prices(None, STRICT) - base).max())
-    return np.maximum(errors, LEAST_SHARE * errors.max() + 1e-300)
+        errors[-1] = max(errors[-1], tuning.SWEEPS_WEIGHT * np.abs(prices(None, STRICT) - base).max())
+    return np.maximum(errors, tuning.LEAST_SHARE * errors.max() + 1e-300)
 
 
 def _shapes(hierarchy: Hierarchy, level: int, wanted: Mask) -> tuple[list[Shape], list[Shape]]:

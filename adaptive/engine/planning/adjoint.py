@@ -7,7 +7,7 @@ weighs errors, so first-order steps will do.
 import numpy as np
 
 from adaptive.engine.planning.residuals import Map
-from adaptive.engine.problem import Mesh
+from adaptive.mesh.axes import Mesh
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.work import off_the_clock
 from estimators import Array, Mask

@@ -7,10 +7,11 @@ from adaptive.engine.planning.pilot import Pilot
 from adaptive.engine.planning.plan import Plan, Schedule
 from adaptive.engine.planning.price_error import Passes
 from adaptive.engine.planning.residuals import AXES
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.control import Limits, adapt, largest
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
+from adaptive.mesh.axes import Mesh
 from adaptive.mesh.grading import Grading, grade, limit_growth, smoothed
 from adaptive.solvers.work import Work
 from estimators import Array

@@ -5,17 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from adaptive.engine import tuning
 from adaptive.engine.planning.pilot import Pilot
 from adaptive.mesh.grading import Grading, grade, shaped
 from adaptive.solvers.base import Stalled
 from estimators import Array
 from estimators.jit import kernel
 
-SHAPE_GROWTH = 14.0  # the most that neighbouring cells differ by, times their number, so that it holds at every level
-PILOT_SHARE = 0.25  # of the nodes stay where the pilot had them, in case its estimate missed something
 NEGLIGIBLE = 1e-12  # an error in u below this is rounding, and must not attract nodes
-ALONE = 1.5  # times the fewest cells when there is one axis, where they are nearly free and the Greeks need them
-TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewest cells rise in proportion
 
 
 @kernel
@@ -46,23 +43,23 @@ def add_felt(felt: Sequence[Array], errors: list[Array], weights: Array, duratio
 
 def best_shape(knots: Array, cells: Array, errors: Array, cusps: tuple[float, ...]) -> tuple[Array, float]:
     """Sizes that add up to one cell, and its error, given the second-order `errors` made with `cells`."""
-    sizes, error = shaped(knots, cells, errors, np.array(cusps), PILOT_SHARE, NEGLIGIBLE, SHAPE_GROWTH)
+    sizes, error = shaped(knots, cells, errors, np.array(cusps), tuning.KEPT_SHARE, NEGLIGIBLE, tuning.SHAPE_GROWTH)
     if not math.isfinite(error):
         raise Stalled("the estimate of the error is not finite")
     return sizes, error
 
 
-def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[Grading, ...], float]:
-    """The smallest mesh whose error at the probes is about `targets`, one for each axis.
+def least_error(pilot: Pilot, target: float, most: float) -> tuple[tuple[Grading, ...], float]:
+    """The smallest mesh whose error at the probes is about `target` on each axis.
 
     With errors η h² per unit length, weighted by their influence, the best h is proportional to η^(-1/3). If that takes
-    more than `most` cells, all targets are loosened by one factor, which is returned too.
+    more than `most` cells, it is loosened by one factor, which is returned too.
     """
     felt = [np.zeros((len(z) + 1) // 2) for z in pilot.influence.z]
     for look in pilot.looks(repair=False):
         add_felt(felt, look.errors, pilot.influence.at(look.time), look.duration)
     shapes, counts = [], []
-    for axis, z, errors, target in zip(pilot.problem.axes, pilot.influence.z, felt, targets, strict=True):
+    for axis, z, errors in zip(pilot.problem.axes, pilot.influence.z, felt, strict=True):
         knots, cells = coarse_view(z)
         sizes, error = best_shape(knots, cells, errors, axis.cusps)
         shapes.append((knots, sizes))
@@ -70,15 +67,6 @@ def least_error(pilot: Pilot, targets: list[float], most: float) -> tuple[tuple[
     coarser = max(math.prod([max(count, 1.0) for count in counts]) / most, 1.0) ** (1 / len(counts))
     gradings = []
     for axis, (knots, sizes), count in zip(pilot.problem.axes, shapes, counts, strict=True):
-        gradings.append(
-            grade(
-                axis,
-                knots,
-                sizes
-                / max(
-                    min(count / coarser, most),
-                    axis.fewest * max(len(knots) / TYPICAL_PILOT, ALONE if len(counts) == 1 else 1),
-                ),
-            )
-        )
+        fewest = axis.fewest * max(len(knots) / tuning.TYPICAL_PILOT, tuning.FEWEST_CELLS[len(counts)])
+        gradings.append(grade(axis, knots, sizes / max(min(count / coarser, most), fewest)))
     return tuple(gradings), coarser**2

@@ -7,20 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine import tuning
 from adaptive.engine.planning.influence import Influence
 from adaptive.engine.planning.residuals import AXES, Residuals
-from adaptive.engine.problem import Axis, Problem
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method, Policy
+from adaptive.mesh.axes import Axis
 from adaptive.mesh.grading import Grading, grade, sharpen
-from adaptive.solvers.kernels import MULTIPLIER, SLOPE, VALUE
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.jit import kernel
 from estimators.space import borrow_from_neighbours, one_sided_error, restrict, straddles
 
-CELLS_PER_FOLD = 3.5  # at level 1, for each factor e in the distance from a feature
-FEWEST_CELLS = 4
+FEWEST_GUESSED = 4
 # The ages of the steps up to each look at the solution, as fractions of a period.
 TWO_LOOKS = tuple((np.arange(1.0, 9.0) / 8).reshape(2, 4) ** 2)
 ONE_LOOK = (0.4 * (np.arange(1.0, 6.0) / 5) ** 2,)
@@ -30,7 +31,7 @@ CARRY_INTERVAL = 0.05  # of a period; a typical step, over which to measure the 
 
 
 @kernel
-def _cones(foci: Array, low: float, high: float) -> tuple[Array, Array]:
+def _cones(foci: Array, low: float, high: float, per_fold: float) -> tuple[Array, Array]:
     """Knots and sizes for min(width + distance) over rows (place, width) of `foci`, which are in order."""
     knots, count = np.empty(2 * len(foci) + 3), 1
     knots[0] = low
@@ -41,10 +42,10 @@ def _cones(foci: Array, low: float, high: float) -> tuple[Array, Array]:
             count += 2
     sizes = np.empty(count)
     for i in range(count):
-        sizes[i] = (high - low) * CELLS_PER_FOLD / FEWEST_CELLS
+        sizes[i] = (high - low) * per_fold / FEWEST_GUESSED
         for f in range(len(foci)):
             sizes[i] = min(sizes[i], foci[f, 1] + abs(knots[i] - foci[f, 0]))
-        sizes[i] /= CELLS_PER_FOLD
+        sizes[i] /= per_fold
     return knots[:count].copy(), sizes
 
 
@@ -54,7 +55,7 @@ def first_guess(axis: Axis) -> Grading:
     width = min(max(axis.spread, (end - start) / 4), (axis.high - axis.low) / 3)
     foci = [(start, width), ((start + end) / 2, width), (end, width)]
     foci += [feature for feature in axis.features if axis.low <= feature[0] <= axis.high]
-    knots, sizes = _cones(np.array(sorted(foci)), axis.low, axis.high)
+    knots, sizes = _cones(np.array(sorted(foci)), axis.low, axis.high, tuning.CELLS_PER_FOLD)
     if axis.cusps:
         sharpen(knots, sizes, np.array(axis.cusps))
     return grade(axis, knots, sizes)

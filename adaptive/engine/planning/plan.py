@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.problem import Mesh, Period, Problem, Settings
+from adaptive.engine.problem import Period, Problem, Settings
+from adaptive.mesh.axes import Mesh
 from adaptive.mesh.grading import TIME_CUSP, Grading, place_steps, smoothed, step_cells
 from estimators import Array
 
@@ -88,7 +89,7 @@ class Plan:
         places = (problem.probes.x, np.array((problem.probes.y,)))
         for grading, axis, probes in zip(self.moved_to(problem).gradings, problem.axes, places, strict=False):
             pins = grading.pins
-            if not (np.diff(pins) > 0).all() or any(pins[0] < x < pins[-1] and x not in pins for x in axis.marks):
+            if not (np.diff(pins) > 0).all() or any(pins[0] < x < pins[-1] and x not in pins for x in axis.required):
                 return "the strike or a barrier has moved too far"
             if probes.min() < pins[0] or pins[-1] < probes.max():
                 return "the spot or the variance is outside its mesh"

@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adaptive.engine.problem import Mesh
+from adaptive.engine.problem import Carry
 from adaptive.engine.stepping.discretise import discretise
 from adaptive.engine.stepping.march import March
+from adaptive.mesh.axes import Mesh
 from adaptive.solvers.operator import Operator
 from estimators import Array
 from estimators.space import restrict, truncation_error
@@ -14,6 +15,10 @@ from estimators.space import restrict, truncation_error
 AXES = (-1, -2)  # where x and y are in an array of values
 
 Map = Callable[[Mesh, list[Array]], list[Array]]  # of each layer's values on a mesh, as an event or a carry is
+
+
+def carried(carry: Carry, later: float, earlier: float) -> Map:
+    return lambda mesh, values: [carry(mesh, u, later, earlier) for u in values]
 
 
 class Residuals:
@@ -45,7 +50,7 @@ class Residuals:
             for axis, coarse in zip(AXES, self._coarse, strict=False)
         ]
         if problem.carry is not None:
-            errors[-1] += self.of(march.carried(march.time + step, march.time), values)[-1] / step
+            errors[-1] += self.of(carried(problem.carry, march.time + step, march.time), values)[-1] / step
         return errors
 
     def of(self, apply: Map, values: list[Array]) -> list[Array]:

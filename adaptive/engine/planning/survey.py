@@ -8,16 +8,17 @@ import numpy as np
 
 from adaptive.engine.planning.adjoint import Adjoint
 from adaptive.engine.planning.meshing import add_felt
-from adaptive.engine.planning.residuals import Map, Residuals
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.planning.residuals import Map, Residuals, carried
+from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import LEAD, March
-from adaptive.solvers.kernels import MULTIPLIER
+from adaptive.mesh.axes import Mesh
+from adaptive.solvers import costs
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.state import MULTIPLIER
 from estimators import Array, Mask
 
-STEP_COST, NODE_COST = 3e-4, 1.2e-7  # nominal seconds for one step, and for one node in it, beyond the march's own
 MOST_STORED = 3e7  # nodes times steps, which is about 600 MB
-BRIEF = 1e-4  # of the first step after an event: a step this short measures u_τ
+SLOPE_STEP = 1e-4  # of the first step after an event: a step this short measures u_τ
 
 
 class Felt(NamedTuple):
@@ -39,7 +40,7 @@ class _Step(NamedTuple):
 
 
 def survey_cost(steps: int, nodes: int) -> float:
-    return steps * (STEP_COST + NODE_COST * nodes) if steps * nodes < MOST_STORED else math.inf
+    return steps * (costs.SURVEY_STEP + costs.SURVEY_NODE * nodes) if steps * nodes < MOST_STORED else math.inf
 
 
 def survey(march: March, all_ages: list[Array], tolerance: float, points: Array, wanted: Mask) -> Felt:
@@ -79,15 +80,15 @@ def _record(
         if march.after_break:
             march.step(LEAD * ages[0], tolerance)
         elif not march.last_step:
-            march.measure_slope(BRIEF * ages[0], tolerance / ages[0])
+            march.measure_slope(SLOPE_STEP * ages[0], tolerance / ages[0])
         steps.append([_take(march, residuals, age, tolerance) for age in ages.tolist()])
     return steps, events
 
 
 def _take(march: March, residuals: Residuals, age: float, tolerance: float) -> _Step:
-    later, in_time = march.time, np.array(march.step(age, tolerance).signed)
+    later, in_time = march.time, np.array([outcome.errors for outcome in march.step(age, tolerance)])
     march.work.spend(survey_cost(1, in_time.size) / 2)
-    carry = None if march.problem.carry is None else march.carried(later, march.time)
+    carry = None if march.problem.carry is None else carried(march.problem.carry, later, march.time)
     contact = [state[MULTIPLIER] > 0 for state in march.states]
     return _Step(march.last_step, march.operators, contact, residuals.now(march.last_step), in_time, carry)
 

@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from adaptive.engine.stepping.extensions import Outcome, largest_error
 from adaptive.engine.stepping.march import LEAD, March
+from adaptive.engine.stepping.method import SAFETY
 from adaptive.solvers.base import Stalled
 from estimators import Array
 
-SAFETY = 0.9
 SHRINK = 0.1  # the most that one rejection shortens a step by
 INSTANT = 1e-10  # of a period: a step this short measures u_τ
-ROUNDING = 1e-14  # in u, over one step
+STEP_ROUNDING = 1e-14  # in u, over one step
 INNER = 0.01  # the share of a step's error left to its solver
 
 
@@ -45,13 +46,18 @@ def largest(march: March, errors: Array) -> float:
     return float((errors / np.maximum(1.0, np.abs(march.values[-1]))).max())
 
 
+def _accepted(march: March, error: float, outcome: Outcome) -> Step:
+    band = 0.0 if outcome.left_out is None else float(np.abs(outcome.errors[outcome.left_out]).max(initial=0.0))
+    return Step(march.time, march.last_step, error, band, outcome.local_steps, outcome.local_error)
+
+
 def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Array], list[Step]]:
     """March to the last date with each step's estimate within eps. Returns each period's ages, and the steps."""
     all_ages, history, size = [], [], 0.0
     for index, period in enumerate(march.problem.periods):
         march.enter(index)
         # In a step shorter than this, rounding would swamp the estimate.
-        instant = min(max(ROUNDING / eps, INSTANT * period.length), limits.longest * period.length)
+        instant = min(max(STEP_ROUNDING / eps, INSTANT * period.length), limits.longest * period.length)
         ages, forced, longest = [], max(limits.forced * period.length, instant), limits.longest * period.length
         if limits.forced and period.brief:
             forced = longest  # its steps will be equal, so a guide has no shape to learn
@@ -66,15 +72,15 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
             size, order = remaining / to_go, 2 if march.last_step else 1
             saved = march.save()
             try:
-                estimate = march.step(march.age + size if to_go > 1 else period.length, INNER * eps * size)
-                error = norm(march, estimate.errors)
+                outcomes = march.step(march.age + size if to_go > 1 else period.length, INNER * eps * size)
+                error = norm(march, largest_error(outcomes))
             except Stalled:
                 error = math.inf
             factor = SAFETY * (eps / error) ** (1 / order) if error > 0 else math.inf
             if error <= eps or (size <= 1.001 * forced and error < math.inf):
                 ages.append(march.age)
-                history.append(Step(march.time, march.last_step, error, *estimate[2:]))
-                march.work.local_steps += estimate.local_steps
+                history.append(_accepted(march, error, outcomes[0]))
+                march.work.local_steps += outcomes[0].local_steps
                 size *= min(factor, march.method.growth)
                 continue
             # A NaN estimate lands here too.

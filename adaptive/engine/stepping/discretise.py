@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from adaptive.engine.problem import End, Layer, Mesh, Problem, Times
+from adaptive.engine.problem import Layer, Problem, Times
+from adaptive.mesh.axes import End, Mesh
 from adaptive.solvers.operator import Coupling, Operator, centred, stencil, stencil_across
 from estimators import Array
 

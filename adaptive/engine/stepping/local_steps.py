@@ -1,27 +1,44 @@
-"""Persson and von Sydow's variant 2: redo the nodes around the free boundary with backward Euler sub-steps."""
+"""Persson and von Sydow's band around the free boundary: variant 1b leaves it out, and 2 redoes it in sub-steps."""
 
 import math
 
 import numpy as np
 
-from adaptive.solvers.base import Obstacle
-from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE
+from adaptive.engine.stepping.extensions import Extension, LayerStep, Outcome
+from adaptive.engine.stepping.method import SAFETY, Method, Policy
+from adaptive.solvers import costs
 from adaptive.solvers.lines import Lines
-from adaptive.solvers.operator import Operator
 from adaptive.solvers.sparse import Direct
 from adaptive.solvers.splitting import Splitting
+from adaptive.solvers.state import MULTIPLIER, PREVIOUS, SLOPE, VALUE
+from adaptive.solvers.work import Work
 from estimators import Array, Mask
 from estimators.space import straddles
 from estimators.time import step_error
 
-BAND = 3  # nodes on each side of the boundary; the paper says only "a few"
-SAFETY = 0.9
+BAND_NODES = 3  # nodes on each side of the boundary; the paper says only "a few"
+
+
+class Band(Extension):
+    def __init__(self, method: Method, eps: float, work: Work) -> None:
+        self.changes_u, self._cap, self._eps, self._work = method.policy is Policy.SUB_STEP, method.local_cap, eps, work
+
+    def after(self, step: LayerStep, outcome: Outcome) -> None:
+        if step.earlier is not None:
+            return
+        outcome.left_out = near = band(outcome.start[MULTIPLIER], step.state[MULTIPLIER])
+        if self.changes_u and near.any():
+            columns = box(near)
+            near[:, columns] = True
+            cap = self._cap or automatic_cap(np.abs(outcome.errors[near]).max(), self._eps, near.mean())
+            outcome.local_steps, outcome.local_error = redo(step, outcome.start[MULTIPLIER], columns, self._eps, cap)
+            self._work.spend((outcome.local_steps + 1) * (costs.CALL + costs.LINE_SOLVE * near.sum()))
 
 
 def band(before: Array, after: Array) -> Mask:
     """The nodes near where the free boundary was or is, or that it crossed, from λ before and after a step."""
     was, now = before > 0, after > 0
-    return straddles(was, BAND) | straddles(now, BAND) | ((was != now) & was.any())
+    return straddles(was, BAND_NODES) | straddles(now, BAND_NODES) | ((was != now) & was.any())
 
 
 def box(near: Mask) -> slice:
@@ -35,21 +52,13 @@ def automatic_cap(band_error: float, eps: float, share: float) -> int:
     return math.ceil(math.sqrt(max(band_error / eps, 1.0)) / share)
 
 
-def redo(
-    operator: Operator,
-    obstacle: Obstacle,
-    state: Array,
-    old_multiplier: Array,
-    columns: slice,
-    ages: tuple[float, float],
-    eps: float,
-    cap: int,
-) -> tuple[int, float]:
-    """Redo the step between `ages` on `columns`, in place. Returns the sub-steps and their estimated error."""
-    local, step = operator.columns(columns.start, columns.stop), ages[1] - ages[0]
-    obstacle = obstacle._replace(shape=obstacle.shape[:, columns].copy())
+def redo(whole: LayerStep, old_multiplier: Array, columns: slice, eps: float, cap: int) -> tuple[int, float]:
+    """Redo a step on `columns` by backward Euler, in place. Returns the sub-steps and their estimated error."""
+    state, ages, step = whole.state, (whole.age, whole.new_age), whole.new_age - whole.age
+    local = whole.operator.columns(columns.start, columns.stop)
+    obstacle = whole.obstacle._replace(shape=whole.obstacle.shape[:, columns].copy())
     start, end = state[PREVIOUS, :, columns].copy(), state[VALUE, :, columns]
-    solver = Splitting(Lines() if operator.coupling is None else Direct())
+    solver = Splitting(Lines() if local.coupling is None else Direct())
 
     def backward_euler(count: int) -> tuple[Array, Array, Array]:
         u, multiplier = start.copy(), old_multiplier[:, columns].copy()

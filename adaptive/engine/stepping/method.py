@@ -10,7 +10,7 @@ from adaptive.solvers.splitting import Splitting
 from estimators import Array
 
 SPARSE_SOLVERS: dict[str, type[SparseSolver]] = {"gmres-ilu": GmresIlu, "gmres-amg": GmresAmg, "direct": Direct}
-LINEAR_SOLVERS = ("lines", *SPARSE_SOLVERS)
+SAFETY = 0.9  # of the step that an estimate allows
 
 
 class Policy(Enum):

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.engine.problem import Mesh, Problem
+from adaptive.engine.problem import Problem
+from adaptive.mesh.axes import Mesh
 from adaptive.mesh.interpolation import sample, sample_across
 from estimators import Array
 from estimators.jit import kernel

@@ -9,9 +9,12 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients
-from adaptive.solvers.kernels import MULTIPLIER, PREVIOUS, SLOPE, VALUE
-from adaptive.solvers.operator import Operator
+from adaptive.engine.problem import Problem
+from adaptive.engine.stepping.extensions import Extension, LayerStep
+from adaptive.mesh.axes import End, Mesh
+from adaptive.solvers import costs
+from adaptive.solvers.state import VALUE
+from adaptive.solvers.work import Work
 from estimators import Array
 
 
@@ -24,37 +27,30 @@ def half_derivative(times: Array, values: Array) -> float:
     return float(2 * (slopes @ (steps / sums)) + 2 / 3 * (bends @ (steps / sums)[1:] ** 3)) / math.sqrt(math.pi)
 
 
-class TransparentEnd:
-    """The memory of one end, `node` (0 or -1), and the flux through it."""
+class TransparentEnd(Extension):
+    """The memory of one end, and the flux through it."""
 
-    def __init__(self, x: Array, node: int, coefficients: Coefficients) -> None:
-        self.node, self._outward, self._x = node, -1 if node == 0 else 1, float(x[node])
-        self.a = float(coefficients.diffusion[0, node]) / self._x**2
-        b = float(coefficients.drift[node]) / self._x
-        self.alpha = (self.a - b) / (2 * self.a)
-        self.beta = -self.a * self.alpha**2 - coefficients.discount
-        cell = abs(float(x[node] - x[node - self._outward]))
-        # What u_x adds to the end's row, which the stencil built for u_x = 0.
-        self._per_gradient = self._outward * 2 * self.a * self._x**2 / cell + b * self._x
-        self.history: dict[float, float] = {}
-        self._source = 0.0
+    def __init__(self, problem: Problem, mesh: Mesh, work: Work) -> None:
+        x, coefficients, self._work = mesh[0], problem.coefficients(mesh, 0, np.zeros(1)), work
+        self._node = node = -problem.axes[0].ends.index(End.TRANSPARENT)
+        outward, end = -1 if node == 0 else 1, float(x[node])
+        a, b = float(coefficients.diffusion[0, node]) / end**2, float(coefficients.drift[node]) / end
+        self._alpha = (a - b) / (2 * a)
+        self._beta = -a * self._alpha**2 - coefficients.discount
+        self._flux = -outward / math.sqrt(a)  # w_z for each unit of D^½ w
+        # What u_z adds to the end's row, which the stencil built for u_z = 0.
+        self._per_gradient = outward * 2 * a * end / abs(float(end - x[node - outward])) + b
+        self._history: dict[float, float] = {}
 
-    def close(self, operator: Operator, state: Array, age: float, new_age: float, gamma: float) -> Operator:
-        """The operator for a step from `age`. The flux due to the past goes into both levels of `state`'s history."""
-        value = float(state[VALUE, 0, self.node])
-        self.history = {time: u for time, u in self.history.items() if time < age} | {age: value}
-        times = np.array([*self.history, new_age])
-        past = np.array([*self.history.values(), 0.0]) * np.exp(self.beta * (new_age - times))
-        latest = np.zeros(len(times))
-        latest[-1] = 1.0
-        flux = -self._outward / math.sqrt(self.a)
-        along = operator.along.copy()
-        along[0, 1, self.node] += self._per_gradient / self._x * (self.alpha + flux * half_derivative(times, latest))
-        self._source = self._per_gradient / self._x * flux * half_derivative(times, past)
-        state[:MULTIPLIER, 0, self.node] += gamma * self._source
-        return operator._replace(along=along)
-
-    def reopen(self, state: Array, age: float) -> None:
-        """After the step from `age`, take that flux out of the history and put it in u_τ."""
-        state[PREVIOUS, 0, self.node] = self.history[age]
-        state[SLOPE, 0, self.node] += self._source
+    def before(self, step: LayerStep) -> None:
+        """The flux due to the new value goes into the operator, and that due to the past is a source."""
+        value = float(step.state[VALUE, 0, self._node])
+        self._history = {age: u for age, u in self._history.items() if age < step.age} | {step.age: value}
+        ages = np.array([*self._history, step.new_age])
+        past = np.array([*self._history.values(), 0.0]) * np.exp(self._beta * (step.new_age - ages))
+        latest, along, source = 1.0 * (ages == step.new_age), step.operator.along.copy(), np.zeros(step.state.shape[1:])
+        along[0, 1, self._node] += self._per_gradient * (self._alpha + self._flux * half_derivative(ages, latest))
+        source[0, self._node] = self._per_gradient * self._flux * half_derivative(ages, past)
+        step.operator = step.operator._replace(along=along)
+        step.add_source(source)
+        self._work.spend(3 * (costs.CALL + costs.CARRY * len(ages)))

@@ -17,7 +17,7 @@ Function = Callable[[float], Array]
 Bracket = tuple[float, float]
 
 ROUGH = 1e-5  # a fourth difference above this is looked into
-SHARPEST = 1e-12  # the bracket around a jump
+JUMP_BRACKET = 1e-12  # the bracket around a jump
 FAINTEST = 1e-9  # a kink is located well enough once the second difference across it is below this
 APART = 1e-9  # closer breaks are one
 STANDS_OUT = 100.0  # times the differences beside it; noise is as rough there as in the bracket
@@ -70,7 +70,7 @@ def _breaks(function: Function, start: float, end: float, nesting: int) -> Itera
 def _close_in(function: Callable[[float], float], first: float, last: float, five: list[float]) -> Bracket | None:
     """Follow the largest second difference. It halves with the span at a kink, and quarters where all is smooth."""
     start, step, sharpest = first, (last - first) / 4, 0.0
-    while step > SHARPEST:
+    while step > JUMP_BRACKET:
         *_, (next_largest, _), (largest, at) = sorted((abs(b - a), n) for n, (a, b) in enumerate(pairwise(five)))
         span = start + at * step, start + (at + 1) * step
         if largest > STANDS_OUT * next_largest and (jump := _bisect_jump(function, span, five[at], five[at + 1])):
@@ -89,7 +89,7 @@ def _close_in(function: Callable[[float], float], first: float, last: float, fiv
 def _bisect_jump(function: Callable[[float], float], span: Bracket, before: float, after: float) -> Bracket | None:
     """None if the difference dwindles, as it does at a kink beside a flat part."""
     (start, end), size = span, abs(after - before)
-    while end - start > SHARPEST:
+    while end - start > JUMP_BRACKET:
         if abs(after - before) < size / 2:
             return None
         middle = (start + end) / 2

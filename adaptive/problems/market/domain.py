@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.problem import INSET, Axis, End
+from adaptive.engine.problem import INSET
 from adaptive.inputs.checks import snap
+from adaptive.mesh.axes import Axis, End
 from adaptive.mesh.charts import Chart, Log, Sinh
-from adaptive.problems.spot.events import Drop
+from adaptive.problems.market.dividends import Drop
 from estimators import Array
 
 LEAST_SPREAD = 2e-4  # a narrower mesh around the spot would leave gamma to rounding
@@ -84,8 +85,8 @@ def log_axis(
     ends: tuple[End, End],
     spread: float,
     features: Sequence[tuple[float, float]],
-    marks: Sequence[float] = (),
-    hints: Sequence[float] = (),
+    required: Sequence[float] = (),
+    preferred: Sequence[float] = (),
     least_cash: float = 1.0,
     fewest: int = 12,
     cusps: Sequence[float] = (),
@@ -106,8 +107,8 @@ def log_axis(
         (start, end),
         min(max(spread, LEAST_SPREAD), MOST_SPREAD),
         tuple([(z, min(max(width, SHARPEST), MOST_SPREAD)) for z, (_, width) in zip(places, inside, strict=True)]),
-        tuple(marks),
-        tuple(hints),
+        tuple(required),
+        tuple(preferred),
         fewest,
         tuple([float(chart.to_z(x)) for x in cusps if whole.low <= x <= whole.high]),
     )

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import Model
-from adaptive.problems.spot.events import NO_DROP, Drop
+from adaptive.problems.market.dividends import NO_DROP, Drop
 
 
 class Frame:

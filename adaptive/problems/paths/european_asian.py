@@ -13,8 +13,9 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Axis, Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
+from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
 from adaptive.inputs.contracts import Asian
+from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.charts import Chart, Log, Sinh
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.market.domain import (
@@ -95,16 +96,16 @@ class EuropeanAsianProblem(Problem):
             if high > (linear := max(end, to_come) + LINEAR_MARGIN * exposure):
                 high, top = linear, End.CLOSED
         spread *= TYPICAL_EXPOSURE * exposure / per_z
-        features, marks = [(self._kink, min(spread / 2, 1.0))], []
+        features, required = [(self._kink, min(spread / 2, 1.0))], []
         for period, date in zip(self.periods, self.dates[1:], strict=True):
             # Between fixings far apart, x - γ shrinks by orders of magnitude, which crowds u against γ.
             if not self.averaging.continuous and (swing := vol * math.sqrt(period.length)) > CROWDING:
-                marks += self.averaging.to_come(np.array((date,)), self.market.drift).tolist()
-                features.append((marks[-1], math.exp(-swing * (2 + swing / 2)) / self.averaging.total))
-        marks = [mark for mark in marks if low < mark < high]
+                required += self.averaging.to_come(np.array((date,)), self.market.drift).tolist()
+                features.append((required[-1], math.exp(-swing * (2 + swing / 2)) / self.averaging.total))
+        required = [node for node in required if low < node < high]
         placed = tuple(
             (float(chart.to_z(place)), max(width, SHARPEST)) for place, width in features if low < place < high
         )
         low, high, start, end = (float(chart.to_z(place)) for place in (low, high, start, end))
         spread = min(max(spread, LEAST_SPREAD), MOST_SPREAD)
-        return Axis(chart, low, high, (End.OPEN, top), (start, end), spread, placed, tuple(marks), (self._kink,))
+        return Axis(chart, low, high, (End.OPEN, top), (start, end), spread, placed, tuple(required), (self._kink,))

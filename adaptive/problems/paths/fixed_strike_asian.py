@@ -11,8 +11,9 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, End, Layer, Mesh, Probes, Problem, Settings, Times
+from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
 from adaptive.inputs.contracts import Asian
+from adaptive.mesh.axes import End, Mesh
 from adaptive.mesh.interpolation import resample
 from adaptive.mesh.splicing import larger
 from adaptive.problems.bounds import at_least_zero
@@ -57,7 +58,7 @@ class FixedStrikeAsianProblem(Problem):
                 (End.CLOSED, End.CLOSED),
                 AVERAGE_SPREAD * drifting,
                 kink,
-                hints=[1.0],
+                preferred=[1.0],
                 fewest=8,
             ),
         )

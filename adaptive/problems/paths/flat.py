@@ -6,9 +6,9 @@ from typing import NamedTuple
 from adaptive.engine.problem import Settings
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
+from adaptive.problems.market.dividends import NO_DROP
 from adaptive.problems.market.domain import EVERYWHERE, Interval, centre, reach
 from adaptive.problems.piecewise import Piecewise
-from adaptive.problems.spot.events import NO_DROP
 
 
 class Flat(NamedTuple):

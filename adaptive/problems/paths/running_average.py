@@ -7,7 +7,7 @@ import numpy as np
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian
 from adaptive.solvers.base import ABSENT, STILL
-from adaptive.solvers.kernels import Motion
+from adaptive.solvers.state import Motion
 from estimators import Array
 
 EARLY_DATES = 5

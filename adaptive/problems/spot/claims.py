@@ -1,7 +1,7 @@
 """Contracts on the spot alone, reduced to what the equation needs: payoffs, exercise rights and walls."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -25,9 +25,9 @@ class Claim(NamedTuple):
     exercise: tuple[float, ...] | None = None  # None: at any time
     walls: tuple[float, float] = (-math.inf, math.inf)  # watched always
     beyond: Piecewise | None = NOTHING
-    gates: tuple[float, float] = (-math.inf, math.inf)  # watched on the dates in `monitoring`
+    monitored: tuple[float, float] = (-math.inf, math.inf)  # barriers that are looked at on the dates in `monitoring`
     monitoring: tuple[float, ...] = ()
-    beyond_gates: Piecewise | None = NOTHING
+    beyond_monitored: Piecewise | None = NOTHING
 
     @property
     def american(self) -> bool:
@@ -46,8 +46,8 @@ class Claim(NamedTuple):
         return self.gain is not None and (self.exercise is None or time in self.exercise)
 
     def has_left(self, spots: Array, time: float) -> tuple[Mask, Mask]:
-        """Which spots are on or past a wall, and which are on or past a gate that is watched at `time`."""
-        low, high = self.gates if time in self.monitoring else (-math.inf, math.inf)
+        """Which spots are on or past a wall, and which are on or past a barrier that is monitored at `time`."""
+        low, high = self.monitored if time in self.monitoring else (-math.inf, math.inf)
         return (spots <= self.walls[0]) | (spots >= self.walls[1]), (spots <= low) | (spots >= high)
 
     def outside(self, spots: Array) -> Array:
@@ -59,7 +59,7 @@ class Claim(NamedTuple):
         return value.maximum(self.gain) if self.gain is not None and self.exercise is None else value
 
 
-def _dates(times: Sequence[float], expiry: float) -> tuple[float, ...]:
+def _dates(times: Iterable[float], expiry: float) -> tuple[float, ...]:
     return tuple(snap(time, expiry) for time in times)
 
 
@@ -94,9 +94,9 @@ def claims(contract: Plain | Barrier, unit: float, money: float) -> tuple[Claim,
     if contract.knock == "in":
         if contract.monitoring is None:
             return inner, Claim(rebate, walls=(low, high), beyond=None)
-        return inner, Claim(rebate, gates=(low, high), monitoring=monitoring, beyond_gates=None)
+        return inner, Claim(rebate, monitored=(low, high), monitoring=monitoring, beyond_monitored=None)
     if contract.monitoring is not None:
-        return (inner._replace(gates=(low, high), monitoring=monitoring, beyond_gates=rebate),)
+        return (inner._replace(monitored=(low, high), monitoring=monitoring, beyond_monitored=rebate),)
     assert inner.beyond is not None
     # Past both a barrier and an American digital's strike, the barrier has cancelled the contract.
     beyond = inner.beyond.within(low, high, rebate)

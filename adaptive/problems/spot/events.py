@@ -7,41 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.inputs.checks import snap
-from adaptive.inputs.market import CashDividend
-from adaptive.inputs.models import Model
 from adaptive.mesh.interpolation import resample
 from adaptive.mesh.splicing import larger, splice
+from adaptive.problems.market.dividends import NO_DROP, Drop
 from adaptive.problems.piecewise import Piecewise
 from adaptive.problems.spot.claims import Claim
 from estimators import Array
-
-
-class Drop(NamedTuple):
-    """S becomes max(kept S - cash, 0)."""
-
-    kept: float = 1.0
-    cash: float = 0.0
-
-    def source(self, spot: float) -> float:
-        """The spot that drops to `spot`."""
-        return (spot + self.cash) / self.kept
-
-
-NO_DROP = Drop()
-
-
-def drops(model: Model, expiry: float, unit: float) -> dict[float, Drop]:
-    """The dividends that count, by date, in multiples of `unit`. Those on one date apply in the order listed."""
-    found: dict[float, Drop] = {}
-    for dividend in model.dividends:
-        if 0 < (time := snap(dividend.time, expiry)) <= expiry:
-            kept, cash = found.get(time, NO_DROP)
-            if isinstance(dividend, CashDividend):
-                found[time] = Drop(kept, cash + dividend.amount / unit)
-            else:
-                found[time] = Drop(kept * (1 - dividend.fraction), cash * (1 - dividend.fraction))
-    return {time: drop for time, drop in found.items() if drop != NO_DROP}
 
 
 def final_payoffs(claims: tuple[Claim, ...], expiry: float, drop: Drop) -> list[Piecewise]:
@@ -50,7 +21,7 @@ def final_payoffs(claims: tuple[Claim, ...], expiry: float, drop: Drop) -> list[
     for claim in claims:
         value = claim.payoff
         if expiry in claim.monitoring:
-            value = value.within(*claim.gates, claim.beyond_gates or after[-1])
+            value = value.within(*claim.monitored, claim.beyond_monitored or after[-1])
         if drop != NO_DROP:
             value = value.within(*claim.walls, claim.beyond or after[-1])
         after.append(value)
@@ -122,8 +93,8 @@ class Date(NamedTuple):
         return splice(self.x, pieces, gain.breaks) if gain.breaks else pieces[0]
 
     def _knock(self, claim: Claim, u: Array, earlier: Array | None, gain: Piecewise | None) -> Array:
-        """u, replaced wherever the date finds the spot past a gate or carries it past a wall."""
-        checks = [(claim.gates, claim.beyond_gates)] * (self.time in claim.monitoring)
+        """u, replaced wherever the date finds the spot past a monitored barrier or carries it past a wall."""
+        checks = [(claim.monitored, claim.beyond_monitored)] * (self.time in claim.monitoring)
         checks += [(claim.walls, claim.beyond)] * (self.drop != NO_DROP and claim.walled)
         for interval, beyond in checks:
             low, high = (self.drop.source(end) / self.growth for end in interval)

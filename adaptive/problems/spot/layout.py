@@ -3,12 +3,13 @@
 import math
 from typing import NamedTuple
 
-from adaptive.engine.problem import Axis, End, Layer, Period, Settings
+from adaptive.engine.problem import Layer, Period, Settings
+from adaptive.mesh.axes import Axis, End
+from adaptive.problems.market.dividends import Drop
 from adaptive.problems.market.domain import EVERYWHERE, LEAST_SPREAD, Interval, boundary_layer, centre, log_axis, reach
 from adaptive.problems.market.dynamics import Dynamics
 from adaptive.problems.market.frame import Frame
 from adaptive.problems.spot.claims import Claim
-from adaptive.problems.spot.events import Drop
 
 WALL_REACH = 1.6  # a wall within this many reaches becomes the end of the axis; a farther one is never hit
 KEPT_REACH = 1.2
@@ -89,10 +90,10 @@ class Layout(NamedTuple):
             layers[0].constrained,
         )
         walls = [wall for layer in layers for wall in layer[1:] if 0 < wall < math.inf]
-        gates = [gate for gate in self.claims[-1].gates if 0 < gate < math.inf]
+        monitored = [barrier for barrier in self.claims[-1].monitored if 0 < barrier < math.inf]
         if settings.everywhere:
             probed = Interval(
-                min(probed.low, *kinks, *walls, *gates, 1.0), max(probed.high, *kinks, *walls, *gates, 1.0)
+                min(probed.low, *kinks, *walls, *monitored, 1.0), max(probed.high, *kinks, *walls, *monitored, 1.0)
             )
         low, high = reach(probed, legs, self.dynamics.tails, settings.reach)
         if self.shuts_inflow(layers, moving):
@@ -120,17 +121,17 @@ class Layout(NamedTuple):
         if len(periods) > 1:
             per_root_year = spread / math.sqrt(sum([period.length for period in periods]))
             briefest = per_root_year * math.sqrt(min([period.length for period in periods]))
-            features += [(gate / self.frame.scales(moving)[-1][0], briefest) for gate in gates]
+            features += [(barrier / self.frame.scales(moving)[-1][0], briefest) for barrier in monitored]
             if probed.low == probed.high:  # an event soon after today leaves a sharp solution at the spot
                 features.append((probed.low, max(3 * per_root_year * math.sqrt(periods[-1].length), LEAST_SPREAD)))
         features += [(kink, squeezed if constrained else spread) for kink in kinks]
         gain = self.claims[0].gain
-        marks = walls + list(gain.breaks) if gain is not None and constrained else walls
+        required = walls + list(gain.breaks) if gain is not None and constrained else walls
         least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
-        hints = kinks if moving else kinks + gates
+        preferred = kinks if moving else kinks + monitored
         cusps = walls if self.dynamics.singular_walls else []
         near, whole = centre(probed, legs, spread), Interval(low, high)
-        return log_axis(near, whole, (below, above), spread, features, marks, hints, least_cash, cusps=cusps)
+        return log_axis(near, whole, (below, above), spread, features, required, preferred, least_cash, cusps=cusps)
 
     def _may_stop_early(self, claim: Claim) -> bool:
         """Whether exercise between dates can pay.

@@ -4,18 +4,19 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Mesh, Probes, Problem, Settings, Times
+from adaptive.engine.problem import Coefficients, Probes, Problem, Settings, Times
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Barrier, Plain, Vanilla
-from adaptive.inputs.market import knots
 from adaptive.inputs.models import Model
+from adaptive.mesh.axes import Mesh
 from adaptive.mesh.splicing import on_mesh
 from adaptive.problems.bounds import at_least_zero
+from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between
-from adaptive.problems.market.dynamics import dynamics
+from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import Frame
 from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.spot.events import NO_DROP, Date, drops, final_payoffs
+from adaptive.problems.spot.events import Date, final_payoffs
 from adaptive.problems.spot.layout import UNBOUNDED, Layout
 from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
@@ -23,7 +24,7 @@ from estimators.jit import kernel
 
 
 @kernel
-def _lognormal(x: Array, variance: float) -> Array:
+def _lognormal(x: Array, variance: Array | float) -> Array:
     """½ σ² x², as one row."""
     diffusion = np.empty((1, len(x)))
     for i in range(len(x)):
@@ -54,11 +55,10 @@ class SpotProblem(Problem):
         self.spots = spots / self.spot_unit
         self.claims = claims(contract, self.spot_unit, self.unit)
         self.drops = drops(model, expiry, self.spot_unit)
-        self.dynamics = dynamics(model, expiry, spots, self.spot_unit)
+        self.dynamics = kind_of(model)(model, expiry, spots, self.spot_unit)
         self.steady = self.dynamics.steady
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
-        self._variances = [self.dynamics.variance(time) for time in self.frame.middles]
 
         layout = Layout(self.claims, self.frame, self.dynamics, settings, Interval.around(self.spots))
         self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
@@ -71,7 +71,7 @@ class SpotProblem(Problem):
         kinks = [place for payoff in payoffs for place in payoff.breaks]
         first = layout.axis(self.layers, self.moving, Interval.around(self.probes.x), kinks, self.periods)
         self.axes = (first, *self.dynamics.second_axis(settings))
-        self.labels = ("spot", "variance")[: len(self.axes)]
+        self.labels = model.axes
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         return self._pinned(mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
@@ -79,10 +79,10 @@ class SpotProblem(Problem):
     def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients:
         x = mesh[0]
         if self.steady:
-            diffusion = _lognormal(x, self._variances[period])
+            diffusion = _lognormal(x, self.dynamics.variance(x, self.frame.middles[period]))
         else:
-            variances = [self.dynamics.local_variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
-            diffusion = np.array(variances) * (x * x / 2)
+            variances = [self.dynamics.variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
+            diffusion = np.where(x > 0, np.array(variances).reshape(len(times), -1), 0.0) * (x * x / 2)
         if self.moving:
             return Coefficients(diffusion, np.zeros(len(x)), 0.0, self.dynamics.second_factor(mesh))
         rate = self.frame.rates[period]
@@ -166,7 +166,7 @@ class SpotProblem(Problem):
         return values
 
     def _find_dates(self, model: Model, expiry: float, starts: Array | None) -> None:
-        bends = knots(model.rate, model.dividend_yield, getattr(model, "vol", None))
+        bends = [time for curve in model.curves for time in curve.times]
         self.uniform = not bends
         times = {*self.drops, *[snap(time, expiry) for time in bends], *(() if starts is None else starts.tolist())}
         for claim in self.claims:

@@ -1,230 +1,29 @@
-"""The hot loops: tridiagonal complementarity solves, line sweeps, and BDF2 steps built on them.
+"""BDF2 steps on coupled lines, by sweeps that solve along x and then across y.
 
-A `state` stacks u, u one step earlier, λ and u_τ, each of shape (lines, nodes). With θ this step over the last, a BDF2
-step is (I - γA) uⁿ⁺¹ = uⁿ + β (uⁿ - uⁿ⁻¹) + γλ.
-
-In scalar recurrences, indices are made unsigned, which spares numba's test for negative ones, and inner loops index
-whole arrays, since each view costs a reference count. Both matter at these sizes. These kernels call each other, so
-they share a file.
+Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses arrays of shape
+(y, x), and the work in x their transposes. Row indices stay signed here: with unsigned ones, LLVM hoists its overlap
+test out of a descending loop, where it always fails and scalar code runs.
 """
 
 import math
 
 import numpy as np
-from numpy import uintp as unsigned
 
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
+from adaptive.solvers.tridiagonal import CONTACT_SLACK, solve_line
 from estimators import Array
 from estimators.jit import kernel, long_kernel, sum_kernel
 
-VALUE, PREVIOUS, MULTIPLIER, SLOPE = range(4)
-ROUNDING = 1e-13  # relative; contact decided by less than this is not worth another iteration
-MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver error: restart instead
 MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
 PLAIN_ROUNDS, MAX_ROUNDS = 12, 32
 SHIFTS = 4  # extra sweeps in a round that has them
 STALLED_SWEEPS = MAX_ROUNDS + SHIFTS * (MAX_ROUNDS - PLAIN_ROUNDS)
 THOROUGH_STEPS = 3  # before u is read
-RESCALE = 1e100
 VECTOR = 8  # values in the widest vector register
 
-# The floor at `age` is scale shape exp(growth age) + shift exp(shift_growth age) while age < until, and absent after.
-Motion = tuple[float, float, float, float, float]  # scale, growth, shift, shift_growth, until
 # The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
 Parts = tuple[Array, Array, Array, Array, Array]
 Space = tuple[tuple[Array, Array, Array, Array, Array], Array, Array]
-
-
-@kernel
-def bdf2(step: float, last_step: float) -> tuple[float, float, float]:
-    """θ, β and γ. With no last step (0) they give backward Euler."""
-    ratio = step / last_step if step < MAX_RATIO * last_step else 0.0
-    return ratio, ratio**2 / (1 + 2 * ratio), step * (1 + ratio) / (1 + 2 * ratio)
-
-
-@kernel
-def place_floor(shape: Array, motion: Motion, age: float, floor: Array) -> None:
-    scale, growth, shift, shift_growth, until = motion
-    scale, offset = scale * math.exp(growth * age), shift * math.exp(shift_growth * age) if age < until else -math.inf
-    for j in range(shape.shape[0]):
-        for i in range(shape.shape[1]):
-            floor[j, i] = scale * shape[j, i] + offset
-
-
-@kernel
-def restart(state: Array, u: Array, shape: Array, motion: Motion) -> None:
-    """Forget the history, and start from `u`, which has one row or one for each line, or from the floor if higher."""
-    floor = np.empty(shape.shape)
-    place_floor(shape, motion, 0.0, floor)
-    for j in range(state.shape[1]):
-        for i in range(state.shape[2]):
-            state[VALUE, j, i] = state[PREVIOUS, j, i] = max(u[min(j, len(u) - 1), i], floor[min(j, len(floor) - 1), i])
-            state[MULTIPLIER, j, i] = state[SLOPE, j, i] = 0.0
-
-
-@kernel
-def open_step(state: Array, ratio: float, beta: float, rhs: Array) -> None:
-    """Form the right-hand side, age the history, and leave a linear extrapolation in u as the first guess."""
-    u, previous = state[VALUE], state[PREVIOUS]
-    for j in range(u.shape[0]):
-        for i in range(u.shape[1]):
-            now, change = u[j, i], u[j, i] - previous[j, i]
-            rhs[j, i], previous[j, i], u[j, i] = now + beta * change, now, now + ratio * change
-
-
-@kernel
-def close_step(state: Array, gamma: float, rhs: Array) -> None:
-    for j in range(rhs.shape[0]):
-        for i in range(rhs.shape[1]):
-            state[SLOPE, j, i] = (state[VALUE, j, i] - rhs[j, i]) / gamma
-
-
-# One line at a time.
-
-
-@kernel
-def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
-    """Row i of (I - γA) u - rhs, which is γλ."""
-    below, at, above = unsigned(max(i - 1, 0)), unsigned(i), unsigned(min(i + 1, len(u) - 1))
-    return u[at] - gamma * (bands[0, at] * u[below] + bands[1, at] * u[at] + bands[2, at] * u[above]) - rhs[at]
-
-
-@kernel
-def _pasted_gap(gap: float, link: float, bow: float) -> float:
-    """u - floor at the first free node, with the free boundary placed between nodes; 0 if the node is not free.
-
-    Near the boundary s the gap is a parabola, C (x - s)², whose `bow` C h² follows from the equation. Differences
-    across s see the floor instead of that parabola's other half: an error of order h² that depends erratically on where
-    s falls. With the parabola's value behind it, the node's gap w obeys w = gap + link (√bow - √w)².
-    """
-    lift = gap + link * bow
-    if not (lift > 0 and 0 < link < 1 and gap < bow and 0 < bow < math.inf):
-        return gap
-    return (lift / (link * math.sqrt(bow) + math.sqrt(link * link * bow + (1 - link) * lift))) ** 2
-
-
-@kernel
-def _brennan_schwartz(
-    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool
-) -> bool:
-    """Eliminate toward one end, then substitute away from it, lifting onto the floor.
-
-    Returns whether that was exact, which it is if all contact is in one run at that end.
-    """
-    n = len(u)
-    first, stride = (0, 1) if upward else (n - 1, -1)
-    behind, ahead = unsigned(1 - stride), unsigned(1 + stride)
-    # Pivots are ratios of successive minors, whose recurrence has no division to wait for.
-    minor, older, value = 1.0, 0.0, 0.0
-    for m in range(n - 1, -1, -1):
-        i = unsigned(first + stride * m)
-        newer = (1 - gamma * bands[1, i]) * minor - gamma * bands[ahead, i] * older
-        pivot = minor / newer
-        value = (gamma * bands[ahead, i] * pivot) * value + rhs[i] * pivot
-        links[i], u[i] = gamma * bands[behind, i] * pivot, value
-        minor, older = newer, gamma * bands[behind, i] * minor
-        if abs(minor) > RESCALE:
-            minor, older = 1.0, links[i]
-    value, free, eliminated = 0.0, 0, 0.0
-    while free < n:
-        i = unsigned(first + stride * free)
-        if not u[i] + links[i] * value <= floor[i]:
-            break
-        eliminated, value, free = u[i], floor[i], free + 1
-        u[i] = value
-    if 2 < free < n - 1:
-        # With the boundary between nodes, the last node in contact may be free after all.
-        free, value = free - 1, floor[first + stride * (free - 2)]
-        u[first + stride * free] = eliminated
-        for _ in range(2):
-            i = unsigned(first + stride * free)
-            push = _excess(bands, gamma, rhs, floor, first + stride * (free - 1))  # γλ, just inside the contact
-            gap = _pasted_gap(
-                u[i] + links[i] * value - floor[i], links[i], push / (gamma * (bands[0, i] + bands[2, i]))
-            )
-            value = u[i] = floor[i] + max(gap, 0.0)
-            free += 1
-            if gap > 0:
-                break
-    lifted = False
-    for m in range(free, n):
-        i = unsigned(first + stride * m)
-        value = u[i] + links[i] * value
-        lifted |= value < floor[i]
-        value = u[i] = max(value, floor[i])
-    return not lifted
-
-
-@kernel
-def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array) -> None:
-    """Howard's iteration from the contact in `u`: exact for any number of exercise intervals."""
-    n = len(u)
-    held = np.empty(n)
-    for i in range(n):
-        held[i] = u[i] <= floor[i]
-    for _ in range(n):
-        link, value = 0.0, 0.0
-        for i in range(n):
-            if held[i]:
-                link, value = 0.0, floor[i]
-            else:
-                pivot = 1 / (1 - gamma * bands[1, i] - gamma * bands[0, i] * link)
-                link, value = gamma * bands[2, i] * pivot, (rhs[i] + gamma * bands[0, i] * value) * pivot
-            links[i], u[i] = link, value
-        for i in range(n - 2, -1, -1):
-            u[i] += links[i] * u[i + 1]
-        settled = True
-        for i in range(n):
-            slack = _excess(bands, gamma, rhs, u, i) / (1 + gamma * abs(bands[1, i])) if held[i] else u[i] - floor[i]
-            if slack < -ROUNDING * (1 + abs(u[i])):
-                held[i], settled = 1 - held[i], False
-        if settled:
-            return
-
-
-@kernel
-def _solve_line(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array) -> None:
-    """(I - γA) u ≥ rhs and u ≥ floor, with equality in one or the other at every node."""
-    upward = floor[0] >= floor[-1]
-    if not _brennan_schwartz(bands, gamma, rhs, floor, u, links, upward):
-        # A pass from the other end finds the other edge of the contact, which leaves Howard little to do.
-        first_pass = u.copy()
-        _brennan_schwartz(bands, gamma, rhs, floor, u, links, not upward)
-        for i in range(len(u)):
-            u[i] = max(u[i], first_pass[i])
-        _policy_iteration(bands, gamma, rhs, floor, u, links)
-
-
-@kernel
-def solve_lines(
-    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, links: Array, recover: bool
-) -> None:
-    """One implicit step on lines that A does not couple, and if asked its λ."""
-    for j in range(len(u)):
-        known, least, line = rhs[j], floor[min(j, len(floor) - 1)], u[j]
-        _solve_line(bands, gamma, known, least, line, links)
-        for i in range(len(line) if recover else 0):
-            multiplier[j, i] = max(_excess(bands, gamma, known, line, i), 0.0) / gamma if line[i] <= least[i] else 0.0
-
-
-@long_kernel
-def march_lines(
-    along: Array, shape: Array, motion: Motion, ages: Array, age: float, last_step: float, state: Array
-) -> None:
-    """BDF2 steps from `age` through `ages`, on lines that A does not couple. λ and u_τ are set at the end."""
-    u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
-    floor, links, gamma = np.empty(shape.shape), np.empty(u.shape[1]), 0.0
-    for n in range(len(ages)):
-        ratio, beta, gamma = bdf2(ages[n] - age, last_step)
-        age, last_step = ages[n], ages[n] - age
-        open_step(state, ratio, beta, rhs)
-        place_floor(shape, motion, age, floor)
-        solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(ages) - 1)
-    close_step(state, gamma, rhs)
-
-
-# Coupled lines. Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses
-# arrays of shape (y, x), and the work in x their transposes. Row indices stay signed here: with unsigned ones, LLVM
-# hoists its overlap test out of a descending loop, where it always fails and scalar code runs.
 
 
 @kernel
@@ -264,7 +63,7 @@ def _factor_along(bands: Array, coupling: Parts, gamma: float, upward: bool, piv
 
 @kernel
 def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor: Array, u: Array, work: Array) -> None:
-    """`_solve_line` on every line at once, with the factors in work[0] and work[1]."""
+    """`solve_line` on every line at once, with the factors in work[0] and work[1]."""
     excess, scaled = coupling[0], coupling[1]
     pivots, links, values = work[0], work[1], work[2]
     n, lines = values.shape
@@ -286,7 +85,7 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
             lifted = value <= least
             values[i, j] = carried[j] = least if lifted else value
             # 1 once contact has a gap, and 2 if there is more after it, which breaks Brennan-Schwartz's assumption.
-            gaps[j] = max(gaps[j], (2 * min(gaps[j], 1.0) if value < least - ROUNDING else 0.0) if lifted else 1.0)
+            gaps[j] = max(gaps[j], (2 * min(gaps[j], 1.0) if value < least - CONTACT_SLACK else 0.0) if lifted else 1.0)
     for j in range(len(u)):
         for k in range(n):
             u[j, k] = values[k, j]
@@ -295,7 +94,7 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
             for band in range(3):
                 for k in range(n):
                     line[band, k] += excess[j] * scaled[band, k]
-            _solve_line(line, gamma, rhs[j], floor, u[j], np.empty(n))
+            solve_line(line, gamma, rhs[j], floor, u[j], np.empty(n))
 
 
 @kernel

@@ -1,0 +1,39 @@
+"""The numbers that were chosen by measurement. They decide how much work a price takes, never whether it is accepted.
+
+`studies.tuning` halves and doubles each on random cases. Those in a dictionary go by the number of axes.
+"""
+
+# The first plan aims at errors of BUDGET ε^BUDGET_POWER at level 1, for a tolerance ε in u, so that the first three
+# levels usually suffice at the least cost.
+SPACE_BUDGET = {1: 12.0, 2: 16.0}  # on each axis
+TIME_BUDGET = {1: 23.0, 2: 20.0}
+BUDGET_POWER = 0.85
+MOST_CELLS = {1: 300, 2: 500}  # at level 1; the first levels stay cheap, to learn whether more are affordable
+FEWEST_STEPS = {
+    1: 8,
+    2: 4,
+}  # at level 1, from an event to the reading. On one axis they help the Greeks cheaply.
+FEWEST_CELLS = {1: 1.5, 2: 1.0}  # times an axis's own least, for the same reason
+TYPICAL_SPREAD = 0.35  # what extrapolation leaves shrinks relative to the solution, so a wider one can afford more
+TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewest cells rise in proportion
+EVENT_SHARE = 0.5  # of the budget, when events leave kinks that two looks of the pilot underrate
+MOST_DILUTION = 10.0
+
+# The mesh
+CELLS_PER_FOLD = 3.5  # in the pilot at level 1, for each factor e in the distance from a feature
+NARROWEST = 0.3  # of the spread at the first event, for the guessed influence; keeps the mesh smooth at the probes
+KEPT_SHARE = 0.25  # of the nodes stay where they were, in case the estimate missed something
+SHAPE_GROWTH = 14.0  # the most that neighbouring cells differ by, times their number, so that it holds at every level
+
+# The trial steps only have to reveal their shape and the error that they leave, so they are few.
+TRIAL_ERROR = 0.55  # the error allowed in each, as a share of u_τ
+FIRST_TRIAL = 0.14  # of a period
+SURVIVAL = 0.75  # the power of its age with which an error survives to the reading
+
+# Sweeps stop on their last move, which far overstates their error. What they leave is measured with the rest.
+SWEEP_SHARE = 1.5  # of the error aimed at
+
+# Planning again
+DEAR = 2.0  # times its cost: the cost of climbing on at which it is tried
+SWEEPS_WEIGHT = 8.0  # of the error that the sweeps leave, since it extrapolates so much worse than the rest
+LEAST_SHARE = 0.1  # of the largest direction's error, for one whose own happens to vanish at the probes

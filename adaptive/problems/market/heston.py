@@ -1,0 +1,43 @@
+"""Heston dynamics. The variance axis is graded in √v, whose fluctuations are nearly Gaussian."""
+
+import math
+
+from adaptive.engine.problem import SecondFactor, Settings
+from adaptive.inputs.models import Heston
+from adaptive.mesh.axes import Axis, End, Mesh
+from adaptive.mesh.charts import Root
+from adaptive.problems.market.dynamics import Dynamics, dynamics_of
+from estimators import Array
+
+
+@dynamics_of(Heston)
+class Stochastic(Dynamics):
+    steady = singular_walls = True
+
+    def __init__(self, model: Heston, expiry: float, spots: Array, strike: float) -> None:
+        self._model, self.state = model, model.v0
+        memory = -math.expm1(-model.kappa * expiry) / model.kappa if model.kappa * expiry > 1e-12 else expiry
+        self._mean = max(model.theta + (model.v0 - model.theta) * memory / expiry, 0.0)
+        self._final = max(model.theta + (model.v0 - model.theta) * (1 - model.kappa * memory), 0.0)
+        self._noise = model.xi * math.sqrt(memory) / 2  # the standard deviation of √v at expiry
+        self.spread = math.sqrt(self._mean * expiry)
+        # Paths that go far do so with a raised variance, more so on the side that the correlation favours.
+        raised = 0.6 * self._noise * math.sqrt(expiry)
+        self.tails = (self.spread + raised * (1 - model.rho), self.spread + raised * (1 + model.rho))
+
+    def variance(self, spots: Array, time: float) -> float:
+        return 1.0
+
+    def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
+        start, end = sorted((math.sqrt(self.state), math.sqrt(self._final)))
+        spread = max(self._noise, 0.05 * end, 1e-4)
+        # Above the long-run variance the drift points inward, so the top needs no boundary data.
+        top = max(end + 1.15 * settings.reach * spread, math.sqrt(self._model.theta) if self._model.kappa else 0.0)
+        top = max(top, 2 * end, 1.0) if settings.everywhere else top
+        return (Axis(Root(), 0.0, top, (End.CLOSED, End.OPEN), (start, end), spread, fewest=4),)
+
+    def second_factor(self, mesh: Mesh) -> SecondFactor:
+        (x, v), model = mesh, self._model
+        return SecondFactor(
+            v, self._mean, model.xi**2 / 2 * v, model.kappa * (model.theta - v), x, model.rho * model.xi * v
+        )
