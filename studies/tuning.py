@@ -17,6 +17,7 @@ from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
 from adaptive.pricing.single import reach_for
 from adaptive.problems import posing
+from adaptive.solvers import costs
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case, desk, textbook
@@ -50,7 +51,9 @@ def measure(index: int, seed: int) -> tuple[float, float]:
     """The nominal seconds of one case, and the relative error of its gamma."""
     one = drawn(index, seed)
     spots, work = one.spot * (np.ones(1) if index % 5 else MANY_SPOTS), Work(LIMIT)
-    pose = partial(posing.pose, one.contract, one.model, spots[posing.alive(one.contract, spots)])
+    if not (living := posing.alive(one.contract, spots)).any():
+        return costs.CALL, np.nan
+    pose = partial(posing.pose, one.contract, one.model, spots[living])
     try:
         checked = check(pose, Settings(reach_for(one.tolerance)), one.tolerance * one.scale, Method(), work)
     except (OutOfWork, Stalled):

@@ -1,4 +1,4 @@
-"""BDF2 steps on coupled lines, by sweeps that solve along x and then across y.
+"""BDF2 steps on coupled lines, by sweeps that solve along x and across y in turn.
 
 Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses arrays of shape
 (y, x), and the work in x their transposes. Row indices stay signed here: with unsigned ones, LLVM hoists its overlap
@@ -126,23 +126,13 @@ def _add_mixed(cross_x: Array, cross_y: Array, gamma: float, u: Array, result: A
 
 @kernel
 def _solve_across(
-    across: Array,
-    gamma: float,
-    columns: tuple[int, int],
-    floor: Array,
-    u: Array,
-    new: Array,
-    change: Array,
-    links: Array,
+    across: Array, gamma: float, target: Array, applied: Array, floor: Array, u: Array, change: Array, links: Array
 ) -> None:
-    """Correct `new`, in which A_y acted on u, so that it acts on `new` instead: (I - γA_y) δ = new - u.
+    """Find the `change` δ in u with (I - γA_y) δ = target - applied.
 
-    Nodes on the floor or beyond a wall are held where they are. Otherwise sweeps would crawl along the free boundary.
+    A node that its own row would push below the floor is held on it instead, as in a step of policy iteration.
     """
     lines, n = u.shape
-    least = floor.copy()
-    for i in range(n):
-        least[i] = floor[i] if columns[0] <= i < columns[1] else math.inf
     # The last two rows are kept apart, because a loop that reads and writes rows of one array does not vectorise.
     link, value, older_link, older_value = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     for j in range(lines):
@@ -153,16 +143,16 @@ def _solve_across(
             gamma * across[3, j],
         )
         for i in range(n):
-            moved, held, behind = new[j, i] - u[j, i], new[j, i] <= least[i], lower + far * older_link[i]
+            residual, gap = target[j, i] - applied[j, i], u[j, i] - floor[i]
+            held, behind = residual + middle * gap < 0, lower + far * older_link[i]
             pivot = 1 / (middle - behind * link[i])
-            free_value = (moved + far * older_value[i] + behind * value[i]) * pivot
+            free_value = (residual + far * older_value[i] + behind * value[i]) * pivot
             older_link[i], older_value[i] = link[i], value[i]
-            change[j, i] = value[i] = moved if held else free_value
+            change[j, i] = value[i] = -gap if held else free_value
             links[j, i] = link[i] = 0.0 if held else upper * pivot
-    for j in range(lines - 1, -1, -1):
+    for j in range(lines - 2, -1, -1):
         for i in range(n):
-            value[i] = change[j, i] + links[j, i] * value[i]
-            new[j, i] = new[j, i] if new[j, i] <= least[i] else max(u[j, i] + value[i], floor[i])
+            change[j, i] += links[j, i] * change[j + 1, i]
 
 
 @sum_kernel
@@ -205,21 +195,35 @@ def _alternate(
     u: Array,
     space: Space,
 ) -> None:
-    """One sweep, which leaves a better u in `new`: solve in x with y explicit, then correct in y.
+    """One sweep, which leaves a better u in `new`: solve in one direction with the other explicit, and then correct.
 
-    In the other order, the solve in y would carry stiff residuals onto lines with too little diffusion to damp them.
+    Solving in y first carries stiff residuals onto lines with too little diffusion to damp them, so x goes first if it
+    can. With a floor it cannot: the explicit A_y u would push nodes onto it wrongly, and the sweeps would diverge.
     """
-    (change, links, target, new, _), work, _ = space
+    (change, applied, target, new, _), work, _ = space
     _, _, across, cross_x, cross_y = coupling
+    (lines, n), constrained = u.shape, floor[0] > -math.inf
     _add_across(across, gamma, rhs, u, target)
     _add_mixed(cross_x, cross_y, gamma, u, target)
-    for j in range(u.shape[0]):
+    if constrained:
+        _apply_along(bands, coupling, gamma, u, applied)
+        _solve_across(across, gamma, target, applied, floor, u, change, new)
+        _add_across(across, gamma, target, change, new)
+        for j in range(lines):
+            # The two differ by γλ. Where a node was wrongly held that is negative, and would throw the next solve off.
+            for i in range(n):
+                target[j, i] = min(new[j, i], applied[j, i] + change[j, i])
+    for j in range(lines):
         for i in range(columns[0]):
             target[j, i] = rhs[j, i]
-        for i in range(columns[1], u.shape[1]):
+        for i in range(columns[1], n):
             target[j, i] = rhs[j, i]
     _solve_along(bands, coupling, gamma, target, floor, new, work)
-    _solve_across(across, gamma, columns, floor, u, new, change, links)
+    if not constrained:
+        _solve_across(across, gamma, new, u, floor, u, change, applied)
+        for j in range(lines):
+            for i in range(columns[0], columns[1]):
+                new[j, i] = u[j, i] + change[j, i]
 
 
 @kernel
