@@ -1,15 +1,20 @@
 """The command line, through `main`."""
 
 import json
+import os
 import shlex
+import subprocess
 import sys
+import time
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import adaptive as ad
 from adaptive import cli
-from adaptive.books import chains
+from adaptive.books import chains, executors
+from estimators import cache
 from studies.independent import closed_form
 
 DATA = Path(__file__).parent / "data"
@@ -55,7 +60,7 @@ def test_the_papers_put_as_json_with_a_plot(adaptive, tmp_path):
     ],
 )
 def test_each_contract_has_flags(adaptive, tmp_path, line, expected):
-    (tmp_path / "v.csv").write_text("time,50,150\n0,0.2,0.2\n")
+    (tmp_path / "v.csv").write_text("time,50,150\n0,0.2,0.2\n", encoding="utf-8")
     assert float(adaptive(f"price {line} --tol 1e-4")[1].splitlines()[2].split()[1]) == pytest.approx(
         expected, abs=2e-4
     )
@@ -75,14 +80,15 @@ def test_each_contract_has_flags(adaptive, tmp_path, line, expected):
 )
 def test_an_error_is_one_line(adaptive, line, words):
     status, out, err = adaptive(line)
-    assert (status != 0, out, err.count("\n")) == (True, "", 1)
+    assert (status, out, err.count("\n")) == (3 if "--tol" in words else 2, "", 1)
     assert words in err
 
 
 def test_a_bad_row_stops_no_other(adaptive, tmp_path):
     quote = closed_form.european("call", 100, 100, 0.5, 0.05, 0, 0.2)
     (tmp_path / "in.csv").write_text(
-        f"id,right,strike,expiry,quote\n=1+1,call,100,0.5,{quote}\nb,put,x,0.5,1\nc,put,150,0.5,1\n"
+        f"id,right,strike,expiry,quote\n=1+1,call,100,0.5,{quote}\nb,put,x,0.5,1\nc,put,150,0.5,1\n",
+        encoding="utf-8",
     )
     status, out, _ = adaptive(
         "chain in.csv --out o.csv --implied-vol --exercise european --spot 100 --rate 0.05 --plot s.png"
@@ -116,3 +122,70 @@ def test_a_scheduler_gives_the_same_file(adaptive, tmp_path):
     ) as cluster:
         adaptive(f"{line} --out dask.csv --scheduler {cluster.scheduler_address}")
     assert (tmp_path / "dask.csv").read_bytes() == (tmp_path / "threads.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "plot, words",
+    [
+        ("same", "same.png, which is also --out"),
+        ("x.docx", "suffix must be one of"),
+        ("nowhere/x.png", "does not exist"),
+    ],
+)
+def test_a_plot_is_checked_before_any_work(adaptive, monkeypatch, tmp_path, plot, words):
+    monkeypatch.setattr(chains, "price_rows", None)
+    status, _, err = adaptive(
+        f"chain {DATA}/cboe.csv --out same.png --vol 0.2 --rate 0.05 --exercise american --plot {plot}"
+    )
+    assert (status, words in err, list(tmp_path.iterdir())) == (2, True, [])
+
+
+def test_price_checks_its_plot_first(adaptive):
+    assert adaptive(f"price put --strike 100 {FLAT} --plot x.docx")[:2] == (2, "")
+
+
+def test_the_version(adaptive):
+    assert adaptive("--version")[:2] == (0, f"adaptive {ad.__version__}\n")
+
+
+@pytest.mark.parametrize("unwritable, words", [(False, "later runs start at once"), (True, "set NUMBA_CACHE_DIR")])
+def test_the_compile_notice_is_true(monkeypatch, capsys, unwritable, words):
+    monkeypatch.setattr(cache, "unwritable", unwritable)
+    notice = cli._CompileNotice()
+    notice.on_start(None)
+    notice.close()
+    (line,) = capsys.readouterr().err.splitlines()
+    assert words in line
+
+
+def command(line, folder, **environment):
+    environment = os.environ | {"PYTHONPATH": str(DATA.parent.parent)} | environment
+    words = [sys.executable, "-m", "adaptive", *shlex.split(line)]
+    return subprocess.Popen(words, cwd=folder, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
+
+
+@pytest.mark.parametrize(
+    "line", ["price --help", f"chain {DATA}/cboe.csv --out 結果.csv --vol 0.2 --rate 0.05 --exercise american"]
+)
+def test_a_console_that_is_not_utf_8(tmp_path, line):
+    process = command(line, tmp_path, PYTHONIOENCODING="ascii")
+    output = process.communicate()[0]
+    assert process.returncode == 0, output
+    assert output.isascii()
+
+
+def test_an_interrupt_stops_the_workers_within_a_second():
+    def interrupt(_):
+        time.sleep(0.3)
+        stopped.append(time.monotonic())
+        raise KeyboardInterrupt
+
+    def work(slow):
+        return slow and ad.price(ad.Vanilla("put", 100, 1, "american"), model, 100, 1e-5, work_limit=20)
+
+    model, stopped = ad.Heston(0.03, 0.04, 1.5, 0.05, 0.8, -0.7), []
+    ad.price(ad.Vanilla("put", 100, 1, "american"), model, 100, 2e-4)  # compiles
+    with pytest.raises(KeyboardInterrupt), executors.executor_or_threads(None) as pool:
+        executors.run_all(work, [False, True, True], pool, interrupt)
+    pool.shutdown()  # as the interpreter does on its way out
+    assert time.monotonic() - stopped[0] < 1

@@ -52,9 +52,10 @@ def test_the_papers_heston_put(tol):
     ],
 )
 def test_cases_that_once_missed_or_were_refused(kind, index, seed):
-    row = compliance.examine(index, seed, 1.0, getattr(cases.textbook, kind))
-    assert not row["refused"]
-    assert not row["true"] - row["accuracy"] > row["tolerance"]
+    one = cases.case(index, seed, getattr(cases.textbook, kind))
+    tol, (value, accuracy) = one.tolerance * one.scale, compliance.tighter_solve(one, 2.0)
+    assert accuracy < tol
+    assert abs(ad.price(one.contract, one.model, one.spot, tol).price - value) <= tol + accuracy
 
 
 def test_paths_that_sink_to_a_distant_strike_are_on_the_mesh():

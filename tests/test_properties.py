@@ -1,9 +1,6 @@
 """Relations that any correct price obeys, and behaviour on any input."""
 
 import math
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -35,6 +32,8 @@ def test_american_bounds_parity_and_shape(right, expiry, rate, dividend_yield, v
     assert (american.price >= np.maximum(european[right] - 2 * TOL, sign * (SPOTS - 100) - 1e-10)).all()
     assert (sign * np.diff(american.price) >= -2 * TOL).all()
     assert (np.diff(american.price, 2) >= -4 * TOL).all()
+    curved = np.diff(american.price, 2) > 20 * TOL
+    assert (american.gamma[2:-2][curved[:-2] & curved[1:-1] & curved[2:]] > 0).all()
     assert (american.gamma >= 0).all()
 
 
@@ -46,9 +45,20 @@ def test_put_call_symmetry(spot, expiry, rate, dividend_yield, vol):
     assert call.price == pytest.approx(put.price, abs=2 * TOL)
 
 
-@settings(seeded, max_examples=200)
-@given(st.data())
-def test_any_input_gives_a_bounded_price_or_our_own_error(data):
+def test_any_input_gives_a_bounded_price_or_our_own_error():
+    outcomes = []
+
+    @settings(seeded, max_examples=200)
+    @given(st.data())
+    def attempt(data):
+        try_anything(outcomes, data)
+
+    attempt()
+    assert outcomes.count("priced") > 100
+    assert outcomes.count("ToleranceNotMet") < 20
+
+
+def try_anything(outcomes, data):
     def draw(*usual):
         return data.draw(
             st.sampled_from([*usual] * 12 + [None]).flatmap(lambda x: st.floats() if x is None else st.just(x))
@@ -65,8 +75,10 @@ def test_any_input_gives_a_bounded_price_or_our_own_error(data):
         heston = ad.Heston(rate, draw(0.0, 0.04), draw(0.0, 2.0), 0.04, draw(0.0, 1.0), draw(-1.0, 0.3))
         model = data.draw(st.sampled_from([ad.BlackScholes(rate, draw(0.0, 0.2, 3.0), 0.0, paid), heston]))
         result = ad.price(contract, model, spot, 1e-2, work_limit=0.1)
-    except (ad.InvalidInput, ad.ToleranceNotMet):
+    except (ad.InvalidInput, ad.ToleranceNotMet) as error:
+        outcomes.append(type(error).__name__)
         return
+    outcomes.append("priced")
     assert 0 <= result.price <= (spot if right == "call" else 100) * max(1, math.exp(-rate * expiry)) + 1e-2
     assert result.error <= 1e-2
     assert np.isfinite([result.delta, result.gamma, result.theta]).all()
@@ -106,14 +118,3 @@ def test_the_same_call_gives_the_same_bits_from_any_thread():
 
     with ThreadPoolExecutor(4) as pool:
         assert set(pool.map(both, range(12))) == {both(0)}
-
-
-def test_kernels_compile_with_no_writable_cache():
-    # With only this locator, numba finds no cache folder for a file, as when none is writable.
-    script = (
-        "import numpy as np, adaptive; from estimators.time import step_error as f;"
-        "print(f(*np.ones((4, 1, 1)), 1.0, 0.0)[0, 0], type(f._cache).__name__)"
-    )
-    environment = os.environ | {"NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert done.stdout.split() == ["-0.5", "NullCache"]
