@@ -59,7 +59,8 @@ def measure(index: int, seed: int) -> tuple[float, float]:
     except (OutOfWork, Stalled):
         return 2 * LIMIT, np.nan
     gammas, errors = checked.verdict.quotes[2], checked.verdict.errors[2]
-    return 2 * LIMIT if checked.shortfall else work.spent, float(errors.max() / (np.abs(gammas).max() + 1e-300))
+    relative = float(errors.max() / (np.abs(gammas).max() + 1e-300))
+    return 2 * LIMIT if checked.shortfall else work.spent, min(relative, 1.0)
 
 
 def trial(change: tuple[str, float], count: int, seed: int) -> Any:

@@ -14,14 +14,9 @@ FEWEST_STEPS = {
     2: 4,
 }  # at level 1, from an event to the reading. On one axis they help the Greeks cheaply.
 FEWEST_CELLS = {1: 1.5, 2: 1.0}  # times an axis's own least, for the same reason
-TYPICAL_SPREAD = 0.35  # what extrapolation leaves shrinks relative to the solution, so a wider one can afford more
-TYPICAL_PILOT = 20  # knots; a pilot with more has narrow features, and the fewest cells rise in proportion
-EVENT_SHARE = 0.5  # of the budget, when events leave kinks that two looks of the pilot underrate
-MOST_DILUTION = 10.0
 
 # The mesh
 CELLS_PER_FOLD = 3.5  # in the pilot at level 1, for each factor e in the distance from a feature
-NARROWEST = 0.3  # of the spread at the first event, for the guessed influence; keeps the mesh smooth at the probes
 KEPT_SHARE = 0.25  # of the nodes stay where they were, in case the estimate missed something
 SHAPE_GROWTH = 14.0  # the most that neighbouring cells differ by, times their number, so that it holds at every level
 
@@ -36,4 +31,3 @@ SWEEP_SHARE = 1.5  # of the error aimed at
 # Planning again
 DEAR = 2.0  # times its cost: the cost of climbing on at which it is tried
 SWEEPS_WEIGHT = 8.0  # of the error that the sweeps leave, since it extrapolates so much worse than the rest
-LEAST_SHARE = 0.1  # of the largest direction's error, for one whose own happens to vanish at the probes

@@ -9,7 +9,7 @@ from adaptive.engine.checking.hierarchy import Hierarchy
 from adaptive.engine.checking.verdict import Verdict
 from adaptive.engine.stepping.march import MAX_NODES
 from adaptive.solvers.work import OutOfWork
-from estimators import Array
+from estimators import Array, Mask
 
 RUNG = (1.5, 1.8)  # the least and most that one level is finer than the last
 COST_POWER = {1: 2.0, 2: 3.2}  # of the level, by the number of axes; larger meshes also fall out of the cache
@@ -23,12 +23,11 @@ class Need(NamedTuple):
     at_best: float
 
 
-def need(verdict: Verdict, tol: Array | float) -> Need:
-    """Raises OutOfWork if no level would do."""
+def need(verdict: Verdict, tol: Array | float, missing: Mask) -> Need:
+    """For the probes `missing` their tolerance. Raises OutOfWork if no level would do."""
     errors, fast, slow = verdict.errors[0], verdict.fast[0], verdict.slow[0]
     if not np.isfinite(errors).all():
         raise OutOfWork("the solution is not finite", adjustable=False)
-    missing = errors > tol
     fast, slow, room = fast[missing], slow[missing], (tol - (errors - fast - slow))[missing]
     if not (room > 0).all():
         raise OutOfWork("rounding, or the end of the domain, already costs more than that", adjustable=False)

@@ -29,6 +29,7 @@ AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 WIDER, MOST_WIDENINGS = 1.5, 3
 MOST_PLANS = 3
+AT_RISK = 0.25  # of the tolerance; a new plan also looks after probes with more error than this
 HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
 NEW_PLAN = (1.25, 3.0)  # the least and most that one is finer than the last; a near miss would cost a whole level
 GREEKS_WORK = 0.03  # nominal seconds that one axis may spend on leaving no probe in doubt beside the free boundary
@@ -61,13 +62,14 @@ def check(
     """Refine until the error is within `tol` at all but `spare` probes, or it is clear that it will not be."""
     hierarchy, edge, history = _first_hierarchy(pose, settings, tol, method, work)
     best = latest = Checked(conclude(hierarchy.with_first_levels(), edge), hierarchy, history)
-    plans = 1
+    plans = MOST_PLANS if spare else 1  # with probes to spare, the hard ones are cheaper in solves of their own
     while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
+        missing[np.argsort(-latest.verdict.errors[0] / tol)[:spare]] = False  # the worst are not worth refining for
         try:
-            needed = forecast.need(latest.verdict, AIM * tol)
+            needed = forecast.need(latest.verdict, AIM * tol, missing)
             if plans < MOST_PLANS and _should_replan(hierarchy, needed, latest.verdict):
                 finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
-                plan, plans = replan(hierarchy, missing, finer), plans + 1
+                plan, plans = replan(hierarchy, latest.verdict.errors[0] > AT_RISK * tol, finer), plans + 1
                 hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
             else:
                 hierarchy.climb(forecast.next_level(hierarchy, needed))

@@ -89,7 +89,7 @@ def _errors_by_direction(hierarchy: Hierarchy, level: int, wanted: Mask) -> Arra
     if hierarchy.swept:
         # What the sweeps leave falls with the square of the step, and shorter steps cost less than more sweeps.
         errors[-1] = max(errors[-1], tuning.SWEEPS_WEIGHT * np.abs(prices(None, STRICT) - base).max())
-    return np.maximum(errors, tuning.LEAST_SHARE * errors.max() + 1e-300)
+    return errors + 1e-300
 
 
 def _shapes(hierarchy: Hierarchy, level: int, wanted: Mask) -> tuple[list[Shape], list[Shape]]:

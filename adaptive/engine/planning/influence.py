@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from adaptive.engine import tuning
 from adaptive.engine.problem import Problem
 from adaptive.mesh.axes import Mesh
 from estimators import Array
@@ -36,16 +35,8 @@ class Influence:
     def at(self, time: float) -> Array:
         """Weights of shape (y nodes, x nodes) that sum to 1."""
         problem = self._problem
-        growth = math.sqrt(max(time, tuning.NARROWEST**2 * problem.periods[-1].length) / problem.dates[0])
+        growth = math.sqrt(max(time, 0.0) / problem.dates[0])
         weights = _shares(self.z[0], problem.axes[0].near, problem.axes[0].spread * growth)
         if len(self.z) > 1:
             weights = weights * _shares(self.z[1], problem.axes[1].near, problem.axes[1].spread * growth).T
         return weights
-
-    @property
-    def dilution(self) -> float:
-        """Weights spread over many probes give their average error. The worst one's is about this many times that."""
-        axis = self._problem.axes[0]
-        if len(self._problem.probes.x) == 1:
-            return 1.0
-        return min(max((axis.near[1] - axis.near[0]) / (3 * axis.spread), 1.0), tuning.MOST_DILUTION)

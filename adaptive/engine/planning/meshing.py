@@ -67,6 +67,6 @@ def least_error(pilot: Pilot, target: float, most: float) -> tuple[tuple[Grading
     coarser = max(math.prod([max(count, 1.0) for count in counts]) / most, 1.0) ** (1 / len(counts))
     gradings = []
     for axis, (knots, sizes), count in zip(pilot.problem.axes, shapes, counts, strict=True):
-        fewest = axis.fewest * max(len(knots) / tuning.TYPICAL_PILOT, tuning.FEWEST_CELLS[len(counts)])
+        fewest = axis.fewest * tuning.FEWEST_CELLS[len(counts)]
         gradings.append(grade(axis, knots, sizes / max(min(count / coarser, most), fewest)))
     return tuple(gradings), coarser**2

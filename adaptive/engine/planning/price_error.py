@@ -38,7 +38,7 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     """A pilot grades the mesh, and a trial march on it chooses the steps, for a `tolerance` on u at the probes."""
     axes, span = len(problem.axes), problem.dates[0]
     pilot = Pilot(problem, method, work)
-    allowed = _unit_of_budget(problem, tolerance) / pilot.influence.dilution
+    allowed = min(max(tolerance, TIGHTEST), LOOSEST) ** tuning.BUDGET_POWER
     gradings, loosened = least_error(pilot, tuning.SPACE_BUDGET[axes] * allowed, tuning.MOST_CELLS[axes])
     allowed *= loosened
     eps = tuning.TIME_BUDGET[axes] * allowed / span
@@ -65,15 +65,6 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     ]
     plan = Plan(gradings, tuple(schedules), problem.settings, problem.shape, tuning.SPACE_BUDGET[axes] * allowed)
     return Passes(plan, history, march, ages)
-
-
-def _unit_of_budget(problem: Problem, tolerance: float) -> float:
-    unit = min(max(tolerance, TIGHTEST), LOOSEST) ** tuning.BUDGET_POWER
-    if len(problem.axes) > 1:
-        return unit
-    # What extrapolation leaves shrinks with the error relative to the solution, so a wide one can afford more.
-    unit *= min(max(problem.axes[0].spread / tuning.TYPICAL_SPREAD, 1.0) ** 0.75, 3.0)
-    return unit * (tuning.EVENT_SHARE if any([not period.age for period in problem.periods[1:]]) else 1.0)
 
 
 def _step_count(problem: Problem, period: Period, wanted: float, mesh: Mesh) -> int:
