@@ -39,6 +39,8 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
     axes, span = len(problem.axes), problem.dates[0]
     pilot = Pilot(problem, method, work)
     allowed = min(max(tolerance, TIGHTEST), LOOSEST) ** tuning.BUDGET_POWER
+    if axes == 1:
+        allowed *= max(problem.axes[0].spread / tuning.TYPICAL_SPREAD, 1.0) ** tuning.BUDGET_POWER
     gradings, loosened = least_error(pilot, tuning.SPACE_BUDGET[axes] * allowed, tuning.MOST_CELLS[axes])
     allowed *= loosened
     eps = tuning.TIME_BUDGET[axes] * allowed / span
