@@ -147,7 +147,7 @@ def slow_vol(spots, _):
     "model, options",
     [
         (ad.LocalVol(0.05, slow_vol), {}),
-        (ad.Heston(0.03, 0.04, 0.1, 0.04, 3, -0.99), {}),
+        (ad.Heston(0.03, 0.04, 0.5, 0.04, 1.5, -0.95), {}),
         (FITTED, {"linear_solver": "gmres-ilu"}),
         (FITTED, {"linear_solver": "direct"}),
     ],
