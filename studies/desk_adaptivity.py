@@ -1,7 +1,6 @@
 """The part of `adaptivity` on a desk's inputs: `price` against fixed meshes and equal steps of the same size."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,7 +9,8 @@ import numpy as np
 import adaptive as ad
 from adaptive.engine.problem import Problem
 from adaptive.mesh.axes import Axis
-from adaptive.problems.posing import pose
+from adaptive.problems.market.vol_function import VolFunction
+from adaptive.problems.posing import pose, prepared
 from estimators import Array
 from studies.cases.desk import Steps
 from studies.fixed_meshes import SINH_WIDTHS, marched, quotes
@@ -74,8 +74,9 @@ def on_desk_inputs(report: Report) -> None:
             exact = ad.price(contract, model, SPOT, tol / TIGHTER, work_limit=200).price
         result, seconds = timed(partial(ad.price, contract, model, SPOT, tol))
         assert result.plan is not None and result.solution is not None
-        # With no breaks listed, the steps are equal through the whole life.
-        blind = replace(model, times=[]) if isinstance(model, ad.LocalVol) else model
+        blind = prepared(model, contract, np.array([SPOT]))
+        if isinstance(blind, ad.LocalVol) and isinstance(blind.vol, VolFunction):
+            blind.vol.times = []  # so that the steps are equal through the whole life
         problem, size = pose(contract, blind, np.array([SPOT]), result.plan.settings), result.stats
         fixed = min(abs(on_fixed_mesh(problem, width, size.nodes, size.steps) - exact) for width in SINH_WIDTHS)
         errors = {"best fixed": fixed, "our mesh": result.solution.at(SPOT) - exact, "price": result.price - exact}

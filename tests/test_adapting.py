@@ -1,6 +1,7 @@
 """The loop that plans again, its adjoint, cusps, daily dates and the work limit."""
 
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,9 +12,12 @@ from adaptive.engine.checking import nested
 from adaptive.engine.planning.adjoint import Adjoint
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.discretise import discretise
+from adaptive.engine.stepping.extensions import Extension
+from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes, start
-from studies.independent import heston
+from studies.independent import closed_form, conventions, heston
 
 FITTED, FLAT = ad.Heston(0.03, 0.04, 1.5, 0.05, 0.8, -0.7), ad.BlackScholes(0.05, 0.2)
 DAILY = (np.arange(1, 253) / 252).tolist()
@@ -171,3 +175,40 @@ def test_extra_greeks_count_toward_the_limit():
     assert ad.price(PUT, FLAT, 100, 1e-6, work_limit=0.03).error <= 1e-6
     with pytest.raises(ad.ToleranceNotMet, match="work_limit"):
         ad.price(PUT, FLAT, 100, 1e-6, work_limit=0.03, greeks=("vega", "rho"))
+
+
+def test_a_domain_that_is_too_short_is_widened():
+    put, exact = ad.Vanilla("put", 100, 1), closed_form.european("put", 100, 100, 1, 0.05, 0, 0.2)
+    for model in (FLAT, ad.LocalVol(0.05, lambda s, t: 0.2)):  # whose ends are bounded, and measured
+        checked = nested.check(partial(pose, put, model, np.array([100.0])), Settings(1.7), 1e-3, Method(), Work(5.0))
+        assert abs(checked.verdict.quotes[0, 0] - exact) <= checked.verdict.errors[0, 0] <= 1e-3
+
+
+def test_paths_end_on_the_obstacle():
+    problem, z = pose(ad.Vanilla("put", 1, 1), ad.BlackScholes(0, 0.2), np.ones(1), Settings()), np.linspace(-1, 1, 201)
+    adjoint, operators = Adjoint((np.exp(z),), 1), discretise(problem, (np.exp(z),), 0, (0.0,))
+    adjoint.release(0, np.ones(1), 0.0)
+    for _ in range(200):
+        adjoint.step(operators, [z[None] < -0.195], 1 / 200)
+    alive = closed_form.no_touch(1, 1, 0, 0, 0.2, conventions.Barrier(np.exp(-0.2)))
+    assert adjoint.masses.sum() == pytest.approx(alive, abs=2e-3)
+
+
+def test_an_extension_can_add_a_source():
+    class Income(Extension):
+        def before(self, step):
+            step.add_source(np.full(step.state.shape[1:], 0.3))
+
+    problem, mesh = (
+        pose(ad.Vanilla("put", 1, 1), ad.BlackScholes(0, 0.2), np.ones(1), Settings()),
+        (np.linspace(0.3, 3, 28),),
+    )
+    plain, paid = start(problem, mesh), start(problem, mesh)
+    paid._extensions.append(Income())
+    for march in (plain, paid):
+        march.enter(0)
+        for age in (0.1, 0.3, 0.7, 1.0):
+            march.step(age, 0.0)
+    assert (paid.states[0] - plain.states[0])[:, 0, 7] == pytest.approx(
+        [0.3, 0.21, 0, 0.3]
+    )  # u, its last value, λ, u_τ

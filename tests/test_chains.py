@@ -128,4 +128,6 @@ def test_a_missing_quote_stops_no_other():
     found = ad.implied_vol([ad.Vanilla("call", 100, 1)] * 4, [np.nan, quote, None, -1], 100, 0.05)
     assert found.status[:3] == ("quote is missing", "ok", "quote is missing")
     assert "below" in found.status[3]
+    masked = np.ma.array([quote, quote], mask=[True, False])
+    assert ad.implied_vol([ad.Vanilla("call", 100, 1)] * 2, masked, 100, 0.05).status == ("quote is missing", "ok")
     assert found.vol[1] == pytest.approx(0.2, abs=1e-4)

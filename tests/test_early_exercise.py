@@ -1,5 +1,7 @@
 """The exercise boundary, and the Greeks beside it, against the integral equation."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -87,6 +89,11 @@ def test_the_boundary_of_one_solve_has_an_error_too():
     assert found.error[0] < 1
 
 
+def test_a_boundary_pickles_with_its_error():
+    found = ad.solve(PUT, ad.LocalVol(0.05, lambda s, t: 0.25), 1e-2, linear_solver="direct").boundary
+    assert pickle.loads(pickle.dumps(found)).error.tolist() == found.error.tolist()
+
+
 def test_the_heston_boundary_tends_to_black_scholes_within_its_error():
     found = ad.price(PUT, ad.Heston(0.05, 0.0625, 0, 0.0625, 0, 0), 100).boundary
     line = np.abs(found.states - 0.0625).argmin()
@@ -94,3 +101,11 @@ def test_the_heston_boundary_tends_to_black_scholes_within_its_error():
     assert abs(found.upper[0, line] - edge[0]) <= found.error[0, line] < 0.5
     assert found.error.shape == found.upper.shape
     assert ad.price(HESTON_PUT, HESTON_MODEL, 10).boundary.error[0].max() < 0.2
+
+
+def test_the_ends_of_the_domain_count_in_the_errors_of_the_greeks():
+    terms = {"right": "call", "expiry": 0.06, "rate": 0.135, "dividend_yield": 0.097, "vol": 0.33}
+    spot = 0.998 * integral_equation.exercise_boundary("call", 100, 0.06, 0.135, 0.097, 0.33, np.zeros(1))[0][0]
+    result = ad.price(ad.Vanilla("call", 100, 0.06, "american"), ad.BlackScholes(0.135, 0.33, 0.097), spot, 1e-2)
+    delta = (exact(spot=spot + 1e-3, **terms) - exact(spot=spot - 1e-3, **terms)) / 2e-3
+    assert abs(result.delta - delta) <= result.greek_errors["delta"] < 1e-4

@@ -93,3 +93,11 @@ def test_a_contract_with_no_dates_left(model):
     ]:
         assert ad.price(contract, model, 100).price == pytest.approx(exact, abs=1e-3), contract
         assert ad.price_many([contract], model, 100).price[0] == pytest.approx(exact, abs=1e-3), contract
+
+
+def test_a_spot_past_the_extreme_carries_it_along():
+    result, exact = (
+        ad.price(ad.Lookback("call", 100, 1, extreme=105), FLAT, 110, 1e-4),
+        [closed_form.lookback("call", spot, 100, *MARKET, spot) for spot in (109, 110, 111)],
+    )
+    assert [result.delta, result.gamma] == pytest.approx([(exact[2] - exact[0]) / 2, 0], abs=1e-5)

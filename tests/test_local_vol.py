@@ -8,8 +8,9 @@ import pytest
 
 import adaptive as ad
 from adaptive.problems.market.vol_function import VolFunction
+from adaptive.problems.posing import pose
 from studies.cases.desk import Hidden, Steps
-from studies.independent import closed_form
+from studies.independent import closed_form, conventions
 from studies.independent.local_vol import Ssvi, crank_nicolson
 
 DAY, CALL = 1 / 365, ad.Vanilla("call", 100, 1)
@@ -20,8 +21,8 @@ def within(result, exact, tol, accuracy=0.0):
     return abs(result.price - exact) - accuracy <= result.error <= tol
 
 
-def scanned(vol, expiry=1.0):
-    return VolFunction(ad.LocalVol(0.0, vol), expiry, np.array([100.0]), 100.0)
+def scanned(vol, expiry=1.0, rate=0.0):
+    return VolFunction(ad.LocalVol(rate, vol), expiry, np.array([100.0]), 100.0)
 
 
 @pytest.mark.parametrize("from_the_left", [True, False])
@@ -58,19 +59,59 @@ def test_kinks_are_found_and_smooth_functions_left_alone():
     assert kinked.times == pytest.approx([0.25, 0.5], abs=1e-7)
     assert kinked.spots == pytest.approx([90, 120], rel=1e-7)
     smooth = scanned(lambda s, t: (0.2 + 0.1 * t * t) * (s / 100) ** -0.5)
-    assert (smooth.times, len(smooth.spots), smooth.singular) == ([], 0, False)
+    assert (smooth.times, len(smooth.spots), smooth.singular, smooth.restless) == ([], 0, False, False)
 
 
 def test_noise_is_not_taken_for_breaks():
     assert len(scanned(lambda s, t: 0.2 + 2e-5 * math.sin(1e15 * t) + 0 * s, 0.2).times) < 8
 
 
-def test_a_smooth_bump_of_a_day_is_not_stepped_over():
+@pytest.mark.parametrize("decimals", [4, 6])
+def test_a_rounded_volatility_is_priced_as_the_smooth_one(decimals):
+    def vol(s, t):
+        return 0.2 + 5 * np.exp(-t) / (s + 50)
+
+    result = ad.price(CALL, ad.LocalVol(0.03, lambda s, t: np.round(vol(s, t), decimals)), 100, 1e-3, work_limit=0.5)
+    assert result.price == pytest.approx(crank_nicolson("call", 100, 100, 1, 0.03, vol, 1.0, ())[0], abs=1e-3)
+
+
+def test_a_spike_is_sought_where_the_forward_goes():
+    vol = scanned(lambda s, t: np.where((s > 140) & (7 < t < 7 + 5 * DAY), 0.8, 0.03), 10.0, rate=0.08)
+    assert vol.times == pytest.approx([7, 7 + 5 * DAY])
+    assert vol.restless
+
+
+@pytest.mark.parametrize(
+    "smile, strike, tol",
+    [
+        (lambda x: np.interp(x, [95, 102, 108], [0.5, 0.15, 0.3]), 95, 1e-4),
+        (lambda x: np.where(x < 104, 0.4, 0.15), 100, 1e-3),
+    ],
+)
+def test_breaks_that_move_with_the_forward(smile, strike, tol):
+    """In forward terms they stand still, and the rate drops out."""
+    moving = ad.LocalVol(0.05, lambda s, t: smile(s * math.exp(-0.05 * t)))
+    still = ad.price(ad.Vanilla("call", strike, 1), ad.LocalVol(0.0, lambda s, t: smile(s)), 100, tol / 10)
+    assert within(
+        ad.price(ad.Vanilla("call", strike * math.exp(0.05), 1), moving, 100, tol), still.price, tol, still.error
+    )
+
+
+@pytest.mark.parametrize("edge", [85, 90, 93.3, 99])
+@pytest.mark.parametrize("grid", [True, False])
+def test_where_the_volatility_vanishes_paths_stop(edge, grid):
+    vol = ad.VolGrid([edge - 1e-6, edge], [1], [[0, 0.2]]) if grid else lambda s, t: np.where(s < edge, 0, 0.2)
+    exact = closed_form.barrier_option("call", 100, 100, 1, 0, 0, 0.2, conventions.Barrier(edge))
+    assert within(ad.price(CALL, ad.LocalVol(0.0, vol), 100, 1e-3), exact, 1e-3)
+
+
+@pytest.mark.parametrize("times", [None, []])
+def test_a_smooth_bump_of_a_day_is_not_stepped_over(times):
     def vol(spots, time):
         return math.sqrt(0.04 + 2 * math.exp(-(((time - 0.613) / DAY) ** 2)))
 
     total = math.sqrt(0.04 + 2 * math.sqrt(math.pi) * DAY)
-    result = ad.price(CALL, ad.LocalVol(0.03, vol), 100, 1e-4)
+    result = ad.price(CALL, ad.LocalVol(0.03, vol, times=times), 100, 1e-4)
     assert within(result, closed_form.european("call", 100, 100, 1, 0.03, 0, total), 1e-4)
 
 
@@ -129,3 +170,11 @@ def test_a_plan_serves_a_volatility_with_other_breaks():
 def test_a_bad_volatility_is_named(build, words):
     with pytest.raises(ad.InvalidInput, match=words):
         build()
+
+
+def test_steps_cluster_without_limit_at_a_singular_start():
+    model = ad.LocalVol(0.03, SMILE)
+    plan = ad.price(CALL, model, 100, 1e-2).plan
+    periods = pose(CALL, model, np.array([100.0]), plan.settings).periods
+    coarse, fine = (np.diff(plan.ages(level, periods)[-1])[-1] for level in (4, 8))
+    assert coarse / fine == pytest.approx(8, rel=0.01)

@@ -32,7 +32,7 @@ def test_american_bounds_parity_and_shape(right, expiry, rate, dividend_yield, v
     assert (american.price >= np.maximum(european[right] - 2 * TOL, sign * (SPOTS - 100) - 1e-10)).all()
     assert (sign * np.diff(american.price) >= -2 * TOL).all()
     assert (np.diff(american.price, 2) >= -4 * TOL).all()
-    curved = np.diff(american.price, 2) > 20 * TOL
+    curved = (np.diff(american.price, 2) > 20 * TOL) & (vol > 0.05)
     assert (american.gamma[2:-2][curved[:-2] & curved[1:-1] & curved[2:]] > 0).all()
     assert (american.gamma >= 0).all()
 

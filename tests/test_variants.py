@@ -82,3 +82,8 @@ def test_a_stalled_solve_shortens_the_step_and_then_raises(monkeypatch):
     longest[0] = 0.0
     with pytest.raises(ad.ToleranceNotMet, match="stalled"):
         ad.solve(SEYDEL_PUT, SEYDEL_MODEL, 1e-2, variant="C1b")
+
+
+def test_splitting_counts_the_whole_last_correction():
+    result = ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 5e-3, variant="C1b", linear_solver="lines")
+    assert result.error >= abs(result.price - result.solution.at(50)) > 0

@@ -112,7 +112,7 @@ def implied_vol(
 
 def _listed_quotes(quote: Any, count: int) -> Array:
     """A quote that is missing or impossible gets a status later, so that it stops no other."""
-    given = np.array(quote, dtype=object)
+    given: Any = np.ma.array(quote, dtype=object).filled(math.nan)
     missing = np.array([each is None or str(each) in ("nan", "<NA>") for each in given.ravel()]).reshape(given.shape)
     quotes = one_each("quote", np.where(missing, 0.0, given).tolist(), count, -math.inf, math.inf)
     return np.where(missing, np.nan, quotes)
@@ -194,22 +194,26 @@ def _screen(contract: Vanilla, market: BlackScholes, spot: float, quote: float, 
 
 
 def _search(search: Search) -> tuple[float, ...] | InvalidInput | ToleranceNotMet:
+    try:
+        return _secant(search)
+    except (InvalidInput, ToleranceNotMet) as error:
+        return type(error)(str(error))  # without the best result, which need not travel back
+
+
+def _secant(search: Search) -> tuple[float, ...]:
     """A bracketed secant iteration on √(price - lowest), which is nearly linear even beside exercise."""
     contract, market, spot, quote, tol, lowest, vol, vega = search
     low, high, target = 0.0, math.inf, math.sqrt(quote - lowest)
     slope, last = vega / (2 * target), None
     for tries in range(MOST_TRIES):
-        try:
-            result = price(contract, replace(market, vol=vol), spot, PRICE_SHARE * tol)
-        except ToleranceNotMet as error:
-            return ToleranceNotMet(str(error))
+        result = price(contract, replace(market, vol=vol), spot, PRICE_SHARE * tol)
         miss = result.price - quote
         if abs(miss) <= (MISS_SHARE * tol if tries < PATIENT_AFTER else tol - result.error):
             found = vol, result.price, result.error, result.delta, result.gamma, result.theta
             return *found, *_uncertainty(search, vol, result)
         if miss < 0 and vol == MAX_VOL:
             highest = f"{result.price:.6g}, the price at the highest volatility, {MAX_VOL:g}"
-            return InvalidInput(f"quote {quote:.6g} is above {highest}")
+            raise InvalidInput(f"quote {quote:.6g} is above {highest}")
         low, high = (low, vol) if miss > 0 else (vol, high)
         height = math.sqrt(max(result.price - lowest, 0.0))
         if last is not None and last[0] != vol:
@@ -218,7 +222,7 @@ def _search(search: Search) -> tuple[float, ...] | InvalidInput | ToleranceNotMe
         if not low < vol < min(high, 4 * last[0]):
             vol = (low + high) / 2 if high < math.inf else max(2 * low, 0.05)
         vol = min(vol, MAX_VOL)
-    return ToleranceNotMet(f"tol={tol:g} is out of reach: the search for a volatility did not settle")
+    raise ToleranceNotMet(f"tol={tol:g} is out of reach: the search for a volatility did not settle")
 
 
 def _uncertainty(search: Search, vol: float, result: Result) -> tuple[float, float]:

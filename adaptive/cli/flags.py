@@ -34,7 +34,10 @@ Kappa = Annotated[float | None, option("Heston: speed of mean reversion.", "Mode
 Theta = Annotated[float | None, option("Heston: long-run variance.", "Model")]
 Xi = Annotated[float | None, option("Heston: volatility of variance.", "Model")]
 Rho = Annotated[float | None, option("Heston: correlation.", "Model")]
-Tol = Annotated[float | None, option("Error allowed in each price; by default 1e-5 of the strike.", "Method")]
+Tol = Annotated[
+    float | None,
+    option("Error allowed in each price; by default 1e-5 of the strike, or less for a small quote.", "Method"),
+]
 
 
 def as_flags(message: str) -> str:

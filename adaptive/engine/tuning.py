@@ -1,4 +1,4 @@
-"""The numbers that were chosen by measurement. They decide how much work a price takes, never whether it is accepted.
+"""The numbers that were chosen by measurement. They decide how much work a price takes, not how its error is judged.
 
 `studies.tuning` halves and doubles each on random cases. Those in a dictionary go by the number of axes.
 """

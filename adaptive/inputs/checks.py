@@ -36,7 +36,7 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     if comparable and not isinstance(value, bool) and low <= value <= high:
         return float(value)
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
-    raise refuse(field, value, f"a number {span}{hint}")
+    raise refuse(field, value, f"a number {span}{hint}" if low > -math.inf else "a number")
 
 
 def _refuse_calendar(field: str, value: Any) -> None:

@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -80,6 +81,10 @@ class Boundary:
             (low, high)
             for low, high in _blend(self._at_state(earlier, state), self._at_state(later, state), part).tolist()
         ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The estimate travels in place of what makes it, which may hold a lambda."""
+        return vars(self) | {"error": self.error, "_errors": None}
 
     def __repr__(self) -> str:
         today = ", ".join(f"{low:.5g} to {high:.5g}" for low, high in self.region()) or "nowhere"

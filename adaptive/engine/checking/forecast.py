@@ -11,7 +11,7 @@ from adaptive.engine.stepping.march import MAX_NODES
 from adaptive.solvers.work import OutOfWork
 from estimators import Array, Mask
 
-RUNG = (1.5, 1.8)  # the least and most that one level is finer than the last
+LEVEL_RATIO = (1.5, 1.8)  # the least and most that one level is finer than the last
 COST_POWER = {1: 2.0, 2: 3.2}  # of the level, by the number of axes; larger meshes also fall out of the cache
 FURTHEST_FORECAST = 10.0  # times the level
 
@@ -37,18 +37,18 @@ def need(verdict: Verdict, tol: Array | float, missing: Mask) -> Need:
 
 def cost(hierarchy: Hierarchy, finer: float) -> float:
     """Of one level, in nominal seconds."""
-    return hierarchy.last_cost * max(finer, RUNG[0]) ** COST_POWER[len(hierarchy.problem.axes)]
+    return hierarchy.last_cost * max(finer, LEVEL_RATIO[0]) ** COST_POWER[len(hierarchy.problem.axes)]
 
 
 def next_level(hierarchy: Hierarchy, needed: Need) -> int:
-    """The next rung toward the level that is needed. Raises OutOfWork if that level is out of reach."""
-    rungs = max(math.ceil(math.log(needed.likely) / math.log(RUNG[1])), 1)
-    rung = min(max(needed.likely ** (1 / rungs), RUNG[0]), RUNG[1])
-    finer, work = max(needed.at_best, rung), hierarchy.work
+    """The next level on the way to the one that is needed. Raises OutOfWork if that level is out of reach."""
+    levels = max(math.ceil(math.log(needed.likely) / math.log(LEVEL_RATIO[1])), 1)
+    ratio = min(max(needed.likely ** (1 / levels), LEVEL_RATIO[0]), LEVEL_RATIO[1])
+    finer, work = max(needed.at_best, ratio), hierarchy.work
     if hierarchy.surfaces[0].state[0].size * len(hierarchy.surfaces) * finer ** len(hierarchy.problem.axes) > MAX_NODES:
         raise OutOfWork("that needs more than 2 GB of memory", adjustable=False)
     work.afford(cost(hierarchy, finer))
-    return math.ceil(hierarchy.levels[-1] * rung)
+    return math.ceil(hierarchy.levels[-1] * ratio)
 
 
 def reachable(hierarchy: Hierarchy, verdict: Verdict) -> float:

@@ -87,10 +87,10 @@ def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
     """Climb on, while that is cheap, if a probe is beside the free boundary. Its Greeks are harder than its price."""
     hierarchy, verdict = checked.hierarchy, checked.verdict
     allowance = min(GREEKS_WORK, hierarchy.work.left / 2) if len(hierarchy.problem.axes) == 1 else 0.0
-    while verdict.unresolved and (allowance := allowance - forecast.cost(hierarchy, forecast.RUNG[0])) > 0:
+    while verdict.unresolved and (allowance := allowance - forecast.cost(hierarchy, forecast.LEVEL_RATIO[0])) > 0:
         trial = hierarchy.copy()
         try:
-            trial.climb(round(forecast.RUNG[0] * hierarchy.levels[-1]))
+            trial.climb(round(forecast.LEVEL_RATIO[0] * hierarchy.levels[-1]))
         except (OutOfWork, Stalled):
             break
         hierarchy, verdict = trial, conclude(trial, verdict.edge)

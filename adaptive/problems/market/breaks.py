@@ -17,6 +17,8 @@ Function = Callable[[float], Array]
 Bracket = tuple[float, float]
 
 ROUGH = 1e-5  # a fourth difference above this is looked into
+NOISY, MOST_SUSPECTS = 1e-2, 400  # or above this, if there are more than so many
+DEEPEST = 8  # quarterings of a cell
 JUMP_BRACKET = 1e-12  # the bracket around a jump
 FAINTEST = 1e-9  # a kink is located well enough once the second difference across it is below this
 APART = 1e-9  # closer breaks are one
@@ -25,17 +27,36 @@ NESTING = 2  # searches within one another, which find up to three breaks betwee
 MISFIT, DEGREE = 1e-3, 6  # a function is slow where a polynomial of this degree fits it this well
 
 
-def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[float] = ()) -> list[float]:
-    """The jumps and kinks that `values`, on an even `grid`, give away, together with those `known`, in order."""
-    rough = np.abs(np.diff(values, 4, axis=0)).max(axis=1) > ROUGH
-    suspects = np.flatnonzero(np.convolve(rough, np.ones(4)))
+def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[float] = ()) -> Iterator[float]:
+    """The jumps and kinks, in order, that `values` on an even `grid` give away, apart from those `known`."""
+    roughness = np.abs(np.diff(values, 4, axis=0)).max(axis=1)
+    # A function that is rough all over has been rounded, or is noisy. Its faint steps average out.
+    least = NOISY if np.count_nonzero(roughness > ROUGH) > min(len(grid) / 2, MOST_SUSPECTS) else ROUGH
+    suspects = np.flatnonzero(np.convolve(roughness > least, np.ones(4)))
     # Searches overlap a little, or a kink on a sample would be at the edge of two and inside neither.
     spans = np.clip(grid[suspects, None] + (grid[1] - grid[0]) * np.array((-0.05, 1.05)), grid[0], grid[-1])
-    found = list(known)
+    last = -np.inf
     for start, end in spans.tolist():
         if bisect(known, start) == bisect(known, end):
-            found += _breaks(function, start, end, NESTING)
-    return [place for before, place in pairwise((-np.inf, *sorted(found))) if place - before > APART]
+            for place in sorted(_breaks(function, start, end, least, NESTING)):
+                if place - last > APART:
+                    yield (last := place)
+
+
+def cuts(function: Callable[[Array], Array], nodes: Array) -> Array:
+    """Places that cut cells ever finer toward any break in a positive function, by a few calls on whole arrays."""
+    starts, widths, found = nodes[:-1], np.diff(nodes), [nodes[:0]]
+    for depth in range(DEEPEST):
+        places = starts[:, None] + widths[:, None] * np.linspace(1e-9, 1, 5)
+        values = function(places.ravel()).reshape(places.shape)
+        # An error in a part of a cell matters by its share of the cell.
+        harm = np.abs(np.diff(values, 4))[:, 0] / (values.mean(axis=1) + 1e-300) / 4**depth
+        worst = np.argsort(-harm)[: min(np.count_nonzero(harm > ROUGH), MOST_SUSPECTS)]
+        if not len(worst):
+            break
+        starts, widths = places[worst, :4].ravel(), (widths[worst] / 4).repeat(4)
+        found.append(places[worst, 1:4].ravel())
+    return np.sort(np.concatenate(found))
 
 
 def halvings(function: Function, grid: Array, values: Array, start: float, end: float) -> Iterator[float]:
@@ -52,19 +73,19 @@ def halvings(function: Function, grid: Array, values: Array, start: float, end: 
         yield from halvings(function, grid, values, middle, end)
 
 
-def _breaks(function: Function, start: float, end: float, nesting: int) -> Iterator[float]:
+def _breaks(function: Function, start: float, end: float, least: float, nesting: int) -> Iterator[float]:
     if not nesting or end - start < APART:
         return
     step = (end - start) / 4
     a, b, c, d, e = five = [function(start + n * step) for n in range(5)]
     roughness = np.abs(a - 4 * b + 6 * c - 4 * d + e)
     worst = int(roughness.argmax())
-    if roughness[worst] > ROUGH:
+    if roughness[worst] > least:
         bracket = _close_in(lambda place: float(function(place)[worst]), start, end, [float(v[worst]) for v in five])
         if bracket is not None:
             yield sum(bracket) / 2
-            yield from _breaks(function, start, bracket[0], nesting - 1)
-            yield from _breaks(function, bracket[1], end, nesting - 1)
+            yield from _breaks(function, start, bracket[0], least, nesting - 1)
+            yield from _breaks(function, bracket[1], end, least, nesting - 1)
 
 
 def _close_in(function: Callable[[float], float], first: float, last: float, five: list[float]) -> Bracket | None:

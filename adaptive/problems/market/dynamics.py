@@ -19,6 +19,7 @@ class Dynamics(ABC):
     steady = False  # σ does not depend on the spot, and is constant between dates
     lognormal = False  # so that the chance of going far is known
     breaks: Sequence[float] = ()  # times at which σ jumps or kinks, besides the knots of the model's curves
+    cliffs: Sequence[float] = ()  # spots, over the strike, at which σ changes so abruptly that they must be nodes
     singular_start = False  # σ is unbounded near time 0
     singular_walls = False  # u is not smooth where a wall meets an end of the second axis
     state = 0.0  # today's value on the second axis

@@ -15,6 +15,7 @@ class Local(Dynamics):
     def __init__(self, model: LocalVol, expiry: float, spots: Array, strike: float) -> None:
         self._vol = vol = _scanned(model, expiry, spots, strike)
         self.breaks, self.singular_start = vol.times, vol.singular
+        self.cliffs = [spot / strike for spot in vol.cliffs]
         self.spread = float(vol.spreads(spots, self.breaks).max())
         steps = min(self.spread, 1.0) * np.arange(4.0)
         down, up = (vol.spreads(far, self.breaks) for far in (spots.min() / np.exp(steps), spots.max() * np.exp(steps)))

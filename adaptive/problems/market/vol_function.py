@@ -1,7 +1,7 @@
 """A local volatility as the equation sees it: checked, averaged over each node's cells, and with its breaks known."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from itertools import pairwise
 
@@ -12,25 +12,34 @@ from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.models import LocalVol
 from adaptive.inputs.vol_grid import VolGrid
-from adaptive.problems.market.breaks import find_breaks, halvings
+from adaptive.problems.market.breaks import cuts, find_breaks, halvings
+from adaptive.problems.market.dividends import drops
+from adaptive.problems.market.domain import Interval, dates_between, travel
+from adaptive.problems.market.frame import Frame
 from adaptive.solvers import costs
 from adaptive.solvers.work import spend
 from estimators import Array
 from estimators.jit import kernel
 
 HIGHEST = 1e6  # a power-law volatility grows without bound toward zero, where it no longer matters
-# A function is scanned over this many spreads on each side of the spots: through time at a few spots, at intervals
-# that catch whatever lasts a day; and along many spots at a few times.
-SCANNED_SPREADS, NARROWEST_SCAN = 3.0, 0.02
-FEW_SPOTS, INTERVAL, FEWEST_TIMES = 33, 1 / 370, 62
+# A function is scanned over this many spreads on each side of the forward's path: through time at spots a fifth of a
+# spread apart, at intervals that catch whatever lasts a day; and along many spots at a few times.
+SCANNED_SPREADS, NARROWEST_SCAN, MOST_SCANNED = 3.0, 0.02, 500
+INTERVAL, FEWEST_TIMES = 1 / 370, 62
 MANY_SPOTS, FEW_TIMES = 1202, 4
+CLIFF, CLIFF_WIDTH = 10.0, 0.02  # the variance changes by this factor within this many spreads
+LEAST_VARIANCE = 1e-16  # in a harmonic mean, so that a sliver of zero volatility left by rounding does not count
 GUARD = 1e-7  # of the life; an earlier break is only the function's own guard against time 0
 SINGULAR = 0.1  # a relative change this large within the first hours makes time 0 a singular place
 GAUSS = 0.5 - 0.5 / math.sqrt(3)
 
 
 class VolFunction:
-    """A LocalVol's `vol` over the life of one contract. It breaks at `times`, and at `spots`."""
+    """A LocalVol's `vol` over the life of one contract.
+
+    It breaks at `times` and at `spots`, and if it is `restless` at other spots too, which change with time. At `cliffs`
+    it changes so much that paths all but stop there, so they must be nodes.
+    """
 
     def __init__(self, model: LocalVol, expiry: float, spots: Array, strike: float) -> None:
         self._vol, self._expiry, self._shift = model.vol, expiry, 0.0
@@ -40,15 +49,16 @@ class VolFunction:
                 f"vol returns about {typical:.4g} at the spot and the strike, but must return decimals of at most "
                 f"{MAX_VOL:g} there (0.2 is 20%); if those are percentages, divide them by 100"
             )
-        width = SCANNED_SPREADS * min(max(float(spreads[:-1].max()), NARROWEST_SCAN), 1.0)
-        low, high = math.log(spots.min()) - width, math.log(spots.max()) + width
-        scanned = np.exp(np.linspace(low, high, FEW_SPOTS))
+        spread = min(max(float(spreads[:-1].max()), NARROWEST_SCAN), 1.0)
+        low, high = np.log(_forward_range(model, expiry, spots)) + SCANNED_SPREADS * spread * np.array((-1, 1))
+        scanned = np.exp(np.linspace(low, high, min(round(5 * (high - low) / spread) + 3, MOST_SCANNED)))
+        self.times, self.restless = self._within_life(model.times or ()), False
         if isinstance(model.vol, VolGrid):
-            times, self.spots = [*model.vol.times, *(model.times or ())], np.array(model.vol.spots)
+            self.times, self.spots = self._within_life((*self.times, *model.vol.times)), np.array(model.vol.spots)
         else:
-            times = self._breaks_in_time(scanned) if model.times is None else list(model.times)
-            self.spots = np.exp(self._breaks_in_spot(low, high))
-        self.times = sorted({time for time in times if 0 < time < expiry})
+            self.times = self._within_life(self._breaks_in_time(scanned, model.times is None))
+            self.spots, self.restless = self._breaks_in_spot(low, high)
+        self.cliffs = self._cliffs(CLIFF_WIDTH * spread)
         self.singular = self._starts_singular(scanned)
 
     def __call__(self, spots: Array, time: float) -> Array:
@@ -82,18 +92,29 @@ class VolFunction:
         That difference is the mean of u_xx under the node's hat function, and σ² u_xx is smooth however rough σ is. So
         the harmonic mean under the hat keeps the error regular, where a sample at the node would be erratic.
         """
-        points, weights = _quadrature(nodes, self.spots)
+        breaks = self.spots
+        if self.restless:
+            breaks = np.union1d(breaks, cuts(lambda spots: self.variance(spots, time), nodes))
+        points, weights = _quadrature(nodes, breaks)
         return _harmonic_means(nodes, points, weights, self.variance(points, time))
 
     def spreads(self, spots: Array, breaks: Sequence[float]) -> Array:
         """The standard deviation of ln S at expiry, were the share to stay at each of `spots`."""
-        times = np.union1d(np.linspace(0.0, self._expiry, 9), breaks)
-        middles = ((times[1:] + times[:-1]) / 2).tolist()
-        return np.sqrt(np.diff(times) @ np.array([self.variance(spots, time) for time in middles]))
+        middles, lengths = self._parts(8, breaks)
+        return np.sqrt(lengths @ np.array([self.variance(spots, time) for time in middles]))
 
-    def _breaks_in_time(self, spots: Array) -> list[float]:
+    def _parts(self, count: int, breaks: Sequence[float]) -> tuple[list[float], Array]:
+        """The middles and lengths of the life's equal parts, cut again at `breaks`."""
+        times = np.union1d(np.linspace(0.0, self._expiry, count + 1), breaks)
+        return ((times[1:] + times[:-1]) / 2).tolist(), np.diff(times)
+
+    def _within_life(self, times: Iterable[float]) -> list[float]:
+        return sorted({time for time in times if 0 < time < self._expiry})
+
+    def _breaks_in_time(self, spots: Array, search: bool) -> list[float]:
+        """Those listed or else found, and times that bracket any smooth spike."""
         if self._expiry < FEWEST_TIMES * INSET:
-            return []
+            return self.times
         grid = np.linspace(INSET, self._expiry - INSET, max(math.ceil(self._expiry / INTERVAL) + 1, FEWEST_TIMES))
         values = np.array([self.variance(spots, time) for time in grid.tolist()])
         size = values[1:].mean(axis=0) + 1e-12  # the first may be huge, as Dupire's volatility is
@@ -102,28 +123,49 @@ class VolFunction:
         def scaled(time: float) -> Array:
             return self.variance(spots, time) / size
 
-        breaks = [time for time in find_breaks(scaled, grid, values) if time > GUARD * self._expiry]
+        breaks = self.times
+        if search:
+            breaks = [time for time in find_breaks(scaled, grid, values) if time > GUARD * self._expiry]
         spans = pairwise((0.0, *breaks, self._expiry))
         return breaks + [time for span in spans for time in halvings(scaled, grid, values, *span)]
 
-    def _breaks_in_spot(self, low: float, high: float) -> list[float]:
-        """In ln S, between `low` and `high`."""
-        grid, found = np.linspace(low, high, MANY_SPOTS), list[float]()
-        for time in (self._expiry * (np.arange(FEW_TIMES) + 0.5) / FEW_TIMES).tolist():
+    def _breaks_in_spot(self, low: float, high: float) -> tuple[Array, bool]:
+        """Those at one time, with ln S between `low` and `high`; and whether there are others at other times."""
+        grid = np.linspace(low, high, MANY_SPOTS)
+
+        def at(time: float, known: Sequence[float]) -> Iterator[float]:
             values = self.variance(np.exp(grid), time)
-            size = float(np.median(values)) + 1e-12
+            size = float(values.mean()) + 1e-12
+            return find_breaks(lambda z: self.variance(np.exp([z]), time) / size, grid, values[:, None] / size, known)
 
-            def scaled(z: float, time: float = time, size: float = size) -> Array:
-                return self.variance(np.array((math.exp(z),)), time) / size
+        *others, latest = self._parts(FEW_TIMES, self.times)[0]
+        found = list(at(latest, ()))
+        return np.exp(found), any(next(at(time, found), None) is not None for time in others)
 
-            found = find_breaks(scaled, grid, values[:, None] / size, found)
-        return found
+    def _cliffs(self, width: float) -> list[float]:
+        places = self.spots[self.spots > 0]
+        if not len(places):
+            return []
+        steep, sides = np.zeros(len(places), bool), np.outer(np.exp((-width, width)), places)
+        for time in self._parts(FEW_TIMES, self.times)[0]:
+            variances = self.variance(sides.ravel(), time).reshape(sides.shape)
+            steep |= variances.max(axis=0) > CLIFF * variances.min(axis=0)
+        pairs = pairwise((0.0, *places[steep].tolist()))
+        return [place for before, place in pairs if place > before * math.exp(width)]
 
     def _starts_singular(self, spots: Array) -> bool:
         """Dupire's volatility grows without bound away from the forward as the time falls to 0."""
         soon = min(INTERVAL, self._expiry) / 2
         first, later = (self.variance(spots, time) for time in (1e-4 * soon, soon))
         return bool((np.abs(first - later) > SINGULAR * later).any())
+
+
+def _forward_range(model: LocalVol, expiry: float, spots: Array) -> Interval:
+    """The least and most that the forward is until expiry, but no less than a hundredth of the spot."""
+    paid, start = drops(model, expiry, 1.0), Interval.around(spots)
+    frame = Frame(model, dates_between(expiry, (*paid, *np.linspace(0, expiry, 9).tolist())), paid)
+    low, high = travel(start, frame.legs(moving=False))
+    return Interval(max(low, start.low / 100), high)
 
 
 @kernel
@@ -151,7 +193,7 @@ def _harmonic_means(nodes: Array, points: Array, weights: Array, values: Array) 
         part = (points[p] - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
         for node, share in ((cell, 1 - part), (cell + 1, part)):
             means[node] += weights[p] * share
-            inverses[node] += weights[p] * share / max(values[p], 1e-200)
+            inverses[node] += weights[p] * share / max(values[p], LEAST_VARIANCE)
     for node in range(len(nodes)):
         means[node] /= inverses[node]
     return means

@@ -127,6 +127,8 @@ class Layout(NamedTuple):
         features += [(kink, squeezed if constrained else spread) for kink in kinks]
         gain = self.claims[0].gain
         required = walls + list(gain.breaks) if gain is not None and constrained else walls
+        if self.dynamics.cliffs:  # in a moving frame they drift across the nodes, which evens out their error
+            required = required + [cliff / self.frame.scales(moving)[-1][0] for cliff in self.dynamics.cliffs]
         least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
         preferred = kinks if moving else kinks + monitored
         cusps = walls if self.dynamics.singular_walls else []
