@@ -108,9 +108,9 @@ def test_where_the_volatility_vanishes_paths_stop(edge, grid):
 @pytest.mark.parametrize("times", [None, []])
 def test_a_smooth_bump_of_a_day_is_not_stepped_over(times):
     def vol(spots, time):
-        return math.sqrt(0.04 + 2 * math.exp(-(((time - 0.613) / DAY) ** 2)))
+        return math.sqrt(0.04 + 2 * math.exp(-(((time - 0.37) / (0.6 * DAY)) ** 2)))
 
-    total = math.sqrt(0.04 + 2 * math.sqrt(math.pi) * DAY)
+    total = math.sqrt(0.04 + 2 * math.sqrt(math.pi) * 0.6 * DAY)
     result = ad.price(CALL, ad.LocalVol(0.03, vol, times=times), 100, 1e-4)
     assert within(result, closed_form.european("call", 100, 100, 1, 0.03, 0, total), 1e-4)
 
@@ -130,6 +130,11 @@ def test_a_rough_grid_against_crank_nicolson(wrap):
     result = ad.price(ad.Vanilla("put", 100, 0.5), ad.LocalVol(0.03, wrap(grid)), 100, 1e-3)
     assert within(result, exact, 1e-3, accuracy / 5)
     assert result.stats.nodes[0] < 400
+
+
+def test_a_node_takes_the_harmonic_mean_under_its_hat():
+    vol = scanned(lambda s, t: np.where(s < 105, 0.2, 0.4))
+    assert vol.at_nodes(np.array([90.0, 100.0, 110.0]), 0.5)[1] == pytest.approx(1 / (7 / 8 / 0.04 + 1 / 8 / 0.16))
 
 
 def test_a_grid_interpolates_as_stated():

@@ -1,9 +1,13 @@
 """The paper's variants and the linear solvers. Converged values are in studies.published."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import adaptive as ad
+from adaptive.engine.checking.verdict import extrapolated
+from adaptive.engine.stepping.method import Method
 from adaptive.solvers import sweeps
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.sparse import GmresIlu
@@ -85,5 +89,6 @@ def test_a_stalled_solve_shortens_the_step_and_then_raises(monkeypatch):
 
 
 def test_splitting_counts_the_whole_last_correction():
-    result = ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 5e-3, variant="C1b", linear_solver="lines")
-    assert result.error >= abs(result.price - result.solution.at(50)) > 0
+    values = (1 / np.array([2.0, 3.0, 5.0]) ** 2).reshape(1, 3, 1, 1)
+    hierarchy = SimpleNamespace(levels=[2, 3, 5], method=Method(splitting=True))
+    assert extrapolated(hierarchy, values)[3].item() == pytest.approx(1 / 25)
