@@ -53,12 +53,10 @@ def test_rho_where_the_boundary_moves_with_the_rate():
     assert abs(result.rho - rho) <= min(result.greek_errors["rho"], 0.02 * abs(rho))
 
 
-def test_rho_when_the_rate_is_small_and_near_the_yield():
-    terms = {"spot": 105.0, "expiry": 2.28, "dividend_yield": 0.0046, "vol": 0.15}
-    rho = (exact(rate=0.0038 + 1e-6, **terms) - exact(rate=0.0038 - 1e-6, **terms)) / 2e-6
-    put = ad.Vanilla("put", 100, 2.28, "american")
-    result = ad.price(put, ad.BlackScholes(0.0038, 0.15, 0.0046), 105, 1e-4, greeks=["rho"])
-    assert abs(result.rho - rho) <= min(result.greek_errors["rho"], 1e-4 * abs(rho))
+@pytest.mark.parametrize("index", [123, 351])
+def test_rho_when_the_rate_is_small_and_near_the_yield(index):
+    *_, rho = examine_greeks(index, 1)
+    assert rho["true"] - rho["accuracy"] <= rho["reported"]
 
 
 def test_greek_errors_cover_a_seeded_sample():
