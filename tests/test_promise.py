@@ -1,13 +1,17 @@
 """The true error is within `tol` and within `error`, against values from outside the solver."""
 
 import pickle
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import adaptive as ad
+from adaptive.engine.checking.nested import Checked
 from adaptive.engine.problem import Settings
+from adaptive.pricing.single import shortfall
 from adaptive.problems.posing import pose
+from adaptive.solvers.work import OutOfWork
 from studies import cases, compliance
 from studies.fixed_meshes import marched, quotes
 from studies.independent import closed_form, heston
@@ -131,6 +135,13 @@ def test_a_hopeless_tolerance_raises_with_the_best_result_and_little_work():
     best = pickle.loads(pickle.dumps(raised.value)).result
     assert best.price == pytest.approx(0.520034, abs=2e-5)
     assert best.stats.steps < 1000
+
+
+def test_a_refusal_never_advises_a_tighter_tolerance():
+    result = ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-2)
+    verdict = SimpleNamespace(errors=np.array([[0.8]]))
+    too_hopeful = Checked(verdict, None, [], OutOfWork("the work ran out"), reachable=0.008)
+    assert "try tol=9.6e-01 or looser" in str(shortfall(0.1, too_hopeful, result))
 
 
 def test_the_work_limit_is_kept():

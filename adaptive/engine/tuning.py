@@ -10,10 +10,7 @@ TIME_BUDGET = {1: 23.0, 2: 20.0}
 BUDGET_POWER = 0.85
 TYPICAL_SPREAD = 0.35  # on one axis. What extrapolation leaves is relative, so a wider solution can afford more.
 MOST_CELLS = {1: 300, 2: 500}  # at level 1; the first levels stay cheap, to learn whether more are affordable
-FEWEST_STEPS = {
-    1: 8,
-    2: 4,
-}  # at level 1, from an event to the reading. On one axis they help the Greeks cheaply.
+FEWEST_STEPS = {1: 8, 2: 4}  # at level 1, from an event to the reading; on one axis they help the Greeks cheaply
 FEWEST_CELLS = {1: 1.5, 2: 1.0}  # times an axis's own least, for the same reason
 
 # The mesh

@@ -242,7 +242,9 @@ def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> Tole
     reached = float(checked.verdict.errors[0].max())
     if not (math.isfinite(reached) and checked.shortfall):
         return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
-    fix = f"try tol={1.2 * (checked.reachable or reached):.1e} or looser" + (
+    # A forecast that the refused tolerance could be reached has just been proved wrong.
+    reachable = checked.reachable if checked.reachable > np.min(tol) else reached
+    fix = f"try tol={1.2 * reachable:.1e} or looser" + (
         ", or raise work_limit" if isinstance(checked.shortfall, OutOfWork) and checked.shortfall.adjustable else ""
     )
     return ToleranceNotMet(

@@ -27,7 +27,10 @@ def american(d: Draw) -> Made:
 
 def _beside_the_boundary(d: Draw, contract: Any, model: Any) -> None:
     spots = d.strike * np.exp(np.linspace(0, 6 if d.right == "call" else -6, 150) * d.spread)
-    stopped = spots[ad.price(contract, model, spots, 1e-3 * d.strike).theta == 0]
+    try:
+        stopped = spots[ad.price(contract, model, spots, 1e-3 * d.strike, work_limit=5).theta == 0]
+    except ad.ToleranceNotMet:
+        return  # a call's far spots can be out of reach; the case keeps the spot it drew
     d.spot = d.near(float(stopped[0]), 0.08) if len(stopped) else d.spot
 
 
