@@ -129,6 +129,15 @@ def test_second_order_for_the_american_put_under_heston():
     assert errors[1] < 3e-4
 
 
+@pytest.mark.parametrize("xi", [0, 0.01, 0.05])
+def test_a_strip_of_americans_from_zero_variance_is_worth_at_least_the_europeans(xi):
+    terms, spots = (0.0, 1.58, 0.161, xi, 0.23), 100 * np.exp(np.linspace(0, 0.324, 150))
+    model = ad.Heston(0.002, *terms, dividend_yield=0.0976)
+    result = ad.price(ad.Vanilla("call", 100, 0.0363, "american"), model, spots, 0.1, work_limit=1)
+    european = heston.european("call", 100, 100, 0.0363, 0.002, 0.0976, heston.Heston(*terms))  # by Fourier inversion
+    assert european <= result.price[0] + result.error[0] < european + 0.1
+
+
 def test_a_hopeless_tolerance_raises_with_the_best_result_and_little_work():
     with pytest.raises(ad.ToleranceNotMet, match="try tol=") as raised:
         ad.price(HESTON_PUT, HESTON_MODEL, 10.0, 1e-12)

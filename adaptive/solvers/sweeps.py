@@ -125,6 +125,32 @@ def _add_mixed(cross_x: Array, cross_y: Array, gamma: float, u: Array, result: A
 
 
 @kernel
+def _lend_diffusion(across: Array, gamma: float, own: Array, excess: Array) -> None:
+    """Set `excess` to the lines' `own`, but no less than a path from the lowest line gains in one step.
+
+    A solve in y carries stiff residuals down from that far up, and the solve in x that follows must damp them.
+    """
+    least, top = own[0], len(own) - 1
+    for j in range(top):
+        drift = across[3, j] * own[max(j - 2, 0)] + across[0, j] * own[max(j - 1, 0)]
+        drift += across[1, j] * own[j] + across[2, j] * own[j + 1]
+        least = max(least, min(own[j], own[0] + gamma * drift))
+    for j in range(top + 1):
+        excess[j] = max(own[j], least)
+
+
+@kernel
+def _repay_diffusion(coupling: Parts, own: Array, gamma: float, u: Array, result: Array) -> None:
+    """Take what `_lend_diffusion` added back out of `result`, explicitly, so that the equation stays the same."""
+    excess, scaled = coupling[0], coupling[1]
+    for j in range(len(u)):
+        lent = gamma * (excess[j] - own[j])
+        for i in range(u.shape[1] - 2 if lent else 0):
+            curve = scaled[0, i + 1] * u[j, i] + scaled[1, i + 1] * u[j, i + 1] + scaled[2, i + 1] * u[j, i + 2]
+            result[j, i + 1] -= lent * curve
+
+
+@kernel
 def _solve_across(
     across: Array, gamma: float, target: Array, applied: Array, floor: Array, u: Array, change: Array, links: Array
 ) -> None:
@@ -188,6 +214,7 @@ def _stiffness(bands: Array, coupling: Parts, weights: Array) -> float:
 def _alternate(
     bands: Array,
     coupling: Parts,
+    own: Array,
     columns: tuple[int, int],
     gamma: float,
     rhs: Array,
@@ -199,6 +226,7 @@ def _alternate(
 
     Solving in y first carries stiff residuals onto lines with too little diffusion to damp them, so x goes first if it
     can. With a floor it cannot: the explicit A_y u would push nodes onto it wrongly, and the sweeps would diverge.
+    Those lines then borrow diffusion, so the excess in `coupling` is more than their `own`.
     """
     (change, applied, target, new, _), work, _ = space
     _, _, across, cross_x, cross_y = coupling
@@ -206,6 +234,7 @@ def _alternate(
     _add_across(across, gamma, rhs, u, target)
     _add_mixed(cross_x, cross_y, gamma, u, target)
     if constrained:
+        _repay_diffusion(coupling, own, gamma, u, target)
         _apply_along(bands, coupling, gamma, u, applied)
         _solve_across(across, gamma, target, applied, floor, u, change, new)
         _add_across(across, gamma, target, change, new)
@@ -249,9 +278,9 @@ def sweep(
     Only a thorough step sets λ.
     """
     (_, _, target, new, scaled_rhs), work, excess = space
-    lines, n = u.shape
+    (lines, n), own = u.shape, coupling[0]
     for j in range(lines):
-        excess[j] = coupling[0][j]
+        excess[j] = own[j]
     coupling = (excess, coupling[1], coupling[2], coupling[3], coupling[4])
     part, factored, sweeps = 1.0, 0.0, 0
     for count in range(1, MAX_ROUNDS + 1):
@@ -261,11 +290,13 @@ def sweep(
         for shift in range(shifts, -1, -1):
             scale = widest ** (-shift / SHIFTS)
             if scale != factored:
+                if floor[0] > -math.inf:
+                    _lend_diffusion(coupling[2], scale * gamma, own, excess)
                 _factor_along(bands, coupling, scale * gamma, floor[0] >= floor[-1], work[0], work[1])
             for j in range(lines if shift else 0):
                 for i in range(n):
                     scaled_rhs[j, i] = u[j, i] + scale * (rhs[j, i] - u[j, i])
-            _alternate(bands, coupling, columns, scale * gamma, scaled_rhs if shift else rhs, floor, u, space)
+            _alternate(bands, coupling, own, columns, scale * gamma, scaled_rhs if shift else rhs, floor, u, space)
             moved, factored, sweeps = moved + _move_toward(u, new, part, weights), scale, sweeps + 1
         if count >= MIN_ROUNDS and moved <= tolerance:
             if thorough:
