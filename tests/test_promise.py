@@ -138,6 +138,21 @@ def test_a_strip_of_americans_from_zero_variance_is_worth_at_least_the_europeans
     assert european <= result.price[0] + result.error[0] < european + 0.1
 
 
+def test_an_order_that_two_plans_did_not_show_is_not_believed_at_once():
+    expiry, rate, spot = 0.19764104881929498, 0.08917931327712222, 103.60722367122344
+    terms = (0.05204962692926852, 1.2863146990981307, 0.03564904986891974, 0.9489418013280138, 1.0)
+    try:
+        result = ad.price(
+            ad.Digital("call", 100, expiry, pays=100), ad.Heston(rate, *terms, rate), spot, 0.01, work_limit=20
+        )
+    except ad.ToleranceNotMet as refusal:
+        result = refusal.result
+    exact = 100 * heston.cash_digital(
+        "call", spot, 100, expiry, rate, rate, heston.Heston(*terms)
+    )  # by Fourier inversion
+    assert abs(result.price - exact) <= result.error
+
+
 def test_a_hopeless_tolerance_raises_with_the_best_result_and_little_work():
     with pytest.raises(ad.ToleranceNotMet, match="try tol=") as raised:
         ad.price(HESTON_PUT, HESTON_MODEL, 10.0, 1e-12)

@@ -63,11 +63,13 @@ def check(
     hierarchy, edge, history = _first_hierarchy(pose, settings, tol, method, work)
     best = latest = Checked(conclude(hierarchy.with_first_levels(), edge), hierarchy, history)
     plans = MOST_PLANS if spare else 1  # with probes to spare, the hard ones are cheaper in solves of their own
+    irregular = 0  # plans given up without showing the second order
     while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
         missing[np.argsort(-latest.verdict.errors[0] / tol)[:spare]] = False  # the worst are not worth refining for
         try:
             needed = forecast.need(latest.verdict, AIM * tol, missing)
             if plans < MOST_PLANS and _should_replan(hierarchy, needed, latest.verdict):
+                irregular += not latest.verdict.confirmed
                 finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
                 plan, plans = replan(hierarchy, latest.verdict.errors[0] > AT_RISK * tol, finer), plans + 1
                 hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
@@ -76,7 +78,8 @@ def check(
         except (OutOfWork, Stalled) as reason:
             shortfall = None if (best.verdict.errors[0] <= tol).all() else reason.with_traceback(None)
             return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.hierarchy, best.verdict))
-        latest = Checked(conclude(hierarchy, edge), hierarchy, history)
+        doubted = irregular == MOST_PLANS - 1 and len(hierarchy.levels) == len(FIRST_LEVELS)
+        latest = Checked(conclude(hierarchy, edge, doubted), hierarchy, history)
         if hierarchy is best.hierarchy or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
             best = latest
     return latest

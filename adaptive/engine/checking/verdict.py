@@ -32,9 +32,13 @@ def extrapolated(hierarchy: Hierarchy, values: Array) -> Array:
     return extrapolate(values, np.array(hierarchy.levels[-values.shape[1] :]), weight)
 
 
-def conclude(hierarchy: Hierarchy, edge: Array) -> Verdict:
+def conclude(hierarchy: Hierarchy, edge: Array, doubted: bool = False) -> Verdict:
+    """Three levels can show the second order by accident, so those of a `doubted` hierarchy are not believed to."""
     by_level, contact = hierarchy.quotes(), hierarchy.contact()
     quotes, fast, slow, errors, unconfirmed = extrapolated(hierarchy, by_level)
+    if doubted:
+        more = np.maximum(np.ptp(by_level[0, -3:, 0], axis=0) - fast[0], 0.0)
+        fast[0], errors[0] = fast[0] + more, errors[0] + more
     errors += edge
     touching, unresolved = contact[-1, 0] >= ON, False
     if np.count_nonzero(contact):
