@@ -3,6 +3,7 @@
 The names here are the whole public interface. The modules below them are private and may change.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from adaptive.books.implied import ImpliedVols, implied_vol
@@ -65,20 +66,22 @@ __all__ = [
     "Variant",
     "VolGrid",
     "implied_vol",
+    "invert_chain",
     "price",
+    "price_chain",
     "price_many",
     "read_chain",
     "solve",
 ]
 
 if TYPE_CHECKING:
+    from adaptive.books.chains import invert_chain, price_chain
     from adaptive.files import read_chain
 else:  # hidden from type checkers, which would take it to make any misspelt name valid
+    # These need pandas, which takes as long to import as everything else together.
+    _LATER = {"read_chain": "files", "price_chain": "books.chains", "invert_chain": "books.chains"}
 
     def __getattr__(name: str) -> Any:
-        # pandas takes as long to import as everything else together.
-        if name == "read_chain":
-            from adaptive.files import read_chain
-
-            return read_chain
+        if name in _LATER:
+            return getattr(import_module(f"adaptive.{_LATER[name]}"), name)
         raise AttributeError(f"module 'adaptive' has no attribute {name!r}")

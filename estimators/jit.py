@@ -14,8 +14,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FLAGS = {"contract", "nsz"}
 
 
-def _compiled(function: Function, nogil: bool, flags: set[str]) -> Function:
-    dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy")(function)
+def _compiled(function: Function, nogil: bool, flags: set[str], **options: bool) -> Function:
+    dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy", **options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         cache.attach(dispatcher)
     return cast(Function, dispatcher)
@@ -29,6 +29,11 @@ def kernel(function: Function) -> Function:
 def long_kernel(function: Function) -> Function:
     """A kernel that lets other threads run meanwhile."""
     return _compiled(function, True, FLAGS)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing. It is inlined, and its views cost no reference counts."""
+    return _compiled(function, False, FLAGS, forceinline=True, _nrt=False)
 
 
 def sum_kernel(function: Function) -> Function:

@@ -18,14 +18,14 @@ ROUNDING = 3e-14  # relative, for each unit of resolution
 
 
 @kernel
-def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight: float) -> Array:
+def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight: float, doubted: bool) -> Array:
     """Remove the h² term from values[quantity, resolution, neighbour, point], with h ∝ 1 / resolution.
 
     There are three resolutions or four. Returns five arrays by quantity and point: the extrapolated value at neighbour
     0; the part of its error that falls faster than h²; the part that falls like it; the whole error, with rounding; and
     1 where the second order is not confirmed, so that the error counts the whole disagreement of the last three.
     Errors are the largest over the neighbours, since at one place an estimate can pass through zero. A method that may
-    not be second order needs a `correction_weight` of 1.
+    not be second order needs a `correction_weight` of 1. If the order is `doubted`, nothing confirms it.
     """
     quantities, levels, neighbours, points = values.shape
     found, best, ratios = np.zeros((5, quantities, points)), np.zeros(levels), np.zeros(levels - 1)
@@ -43,7 +43,7 @@ def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight:
                 correction = np.maximum(correction, abs(best[-1] - fine))
                 earlier_change = max(earlier_change, abs(best[-2] - best[-3]) if levels > 3 else 0.0)
                 disagreement = max(disagreement, max(coarse, middle, fine) - min(coarse, middle, fine))
-            unconfirmed = change > CONFIRMED * correction
+            unconfirmed = doubted or change > CONFIRMED * correction
             fast = CHANGE_WEIGHT * np.maximum(change, earlier_change / ratios[-1] ** FASTEST)
             fast, slow = np.maximum(fast, unconfirmed * disagreement), correction_weight * correction
             found[0, q, p], found[1, q, p], found[2, q, p], found[4, q, p] = best[-1], fast, slow, unconfirmed

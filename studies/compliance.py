@@ -15,8 +15,8 @@ import adaptive as ad
 from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
-from adaptive.pricing.single import reach_for
 from adaptive.problems import posing
+from adaptive.problems.market.domain import reach_for
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case

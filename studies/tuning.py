@@ -15,7 +15,7 @@ from adaptive.engine import tuning
 from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
-from adaptive.pricing.single import reach_for
+from adaptive.problems.market.domain import reach_for
 from adaptive.problems import posing
 from adaptive.solvers import costs
 from adaptive.solvers.base import Stalled

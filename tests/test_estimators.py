@@ -83,7 +83,7 @@ def test_a_fourth_level_that_agrees_by_accident_is_not_believed():
 
 def test_levels_that_agree_at_one_point_are_judged_by_its_neighbours():
     values = np.array([[5.0, 5.0], [5.0, 5.1], [5.0, 5.0]]).reshape(1, 3, 2, 1)
-    value, _, _, error, _ = extrapolate(values, np.array((2, 3, 5)), CORRECTION_WEIGHT).ravel()
+    value, _, _, error, _ = extrapolate(values, np.array((2, 3, 5)), CORRECTION_WEIGHT, False).ravel()
     assert (value, error > 0.1) == (5, True)
 
 

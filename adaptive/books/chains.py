@@ -1,65 +1,103 @@
-"""Pricing or inverting every row of a chain, as `read_chain` returns it. A bad row gets a reason and stops no other."""
+"""`price_chain` and `invert_chain`: every row of a DataFrame. A bad row gets a reason, and stops no other."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from adaptive.books.executors import Progress
-from adaptive.books.implied import invert_rows
-from adaptive.books.many import price_rows, tolerances
-from adaptive.errors import OK, InvalidInput
-from adaptive.inputs.checks import amount
-from adaptive.inputs.contracts import Vanilla
-from adaptive.inputs.models import Model
-from adaptive.problems.posing import check_spots
+from adaptive.books.columns import contracts_of
+from adaptive.books.executors import executor_or_threads
+from adaptive.books.frames import Sheet
+from adaptive.books.inverting import ANSWERS, Book, invert
+from adaptive.books.many import model_for_each
+from adaptive.books.progress import shown
+from adaptive.books.routing import price_columns, price_contracts
+from adaptive.errors import InvalidInput
+from adaptive.inputs.market import Curve, Dividend
+from adaptive.inputs.models import BlackScholes, Model
+from adaptive.pricing.options import ALWAYS, Greek, extra_greeks
+from adaptive.pricing.single import DEFAULT_TOLERANCE
 
-RESULTS = ["implied_vol", "price", "error", "delta", "gamma", "theta", "vol_error"]
-
-
-class Task(NamedTuple):
-    model: Callable[[float, float, float], Model]  # from a row's rate, dividend_yield and vol
-    needs: tuple[str, ...]  # the columns that a row must have a value in
-    invert: bool
-    tol: float | None
+Term = float | Curve | None
 
 
-def work_through(chain: pd.DataFrame, task: Task, executor: Executor, progress: Progress) -> pd.DataFrame:
-    """The chain with RESULTS added, and `status` last."""
-    status = chain["status"].to_numpy(dtype=object, copy=True)
-    for column in task.needs:
-        status[(status == OK) & chain[column].isna().to_numpy()] = f"{column} is missing"
-    rows, contracts, models, model = [], [], [], cache(task.model)
-    vols = chain["vol"] if "vol" in task.needs else pd.Series(0.0, chain.index)
-    columns = (
-        chain[name].tolist() for name in ("right", "strike", "expiry", "exercise", "spot", "rate", "dividend_yield")
+def price_chain(
+    chain: pd.DataFrame,
+    model: Model | Sequence[Model] | None = None,
+    *,
+    dividends: Sequence[Dividend] = (),
+    tol: ArrayLike | None = None,
+    greeks: Greek | Iterable[Greek] = (),
+    executor: Executor | None = None,
+    rate: Term = None,
+    dividend_yield: Term = None,
+    vol: Term = None,
+) -> pd.DataFrame:
+    """`chain` with `price`, `error`, `delta`, `gamma`, `theta`, each of `greeks` with its error, and `status`.
+
+    It needs the columns `right`, `strike`, `expiry`, `exercise` and `spot`. `model` is one for all rows, or one for each.
+    Without it, rows are priced under Black-Scholes with `dividends`, each at its own `vol`, `rate` and `dividend_yield`
+    (0 if there is no such column). An argument of the same name, a number or a Curve, is used instead of the column.
+
+    `tol` is by default 1e-5 of each strike. A row whose `status` is not "ok" has the reason there, and NaN results.
+    """
+    terms, wanted = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}, extra_greeks(greeks)
+    sheet = Sheet(chain)
+    if model is None:
+        model = sheet.market(terms, dividends=dividends)
+    elif given := [name for name, term in terms.items() if term is not None] + ["dividends"] * bool(len(dividends)):
+        raise InvalidInput(f"{given[0]} cannot go with a model, which has its own; put it in the model")
+    models = model_for_each(model, len(chain))
+    rows = sheet.valid_rows(model if isinstance(model, Model) else models)
+    rows["tol"] = DEFAULT_TOLERANCE * rows["strike"] if tol is None else sheet.tolerances(tol)
+    with executor_or_threads(executor) as pool, shown("Pricing", len(rows)) as progress:
+        if isinstance(model, Model):
+            priced = price_columns(rows, model, wanted, pool, progress)
+        else:
+            own = [models[row] for row in sheet.valid.tolist()]
+            priced = price_contracts(contracts_of(rows), own, rows["spot"], rows["tol"], wanted, pool, progress)
+    results = {"price": priced.quotes[0], "error": priced.errors[0]} | dict(
+        zip(ALWAYS, priced.quotes[1:], strict=False)
     )
-    for row, (right, strike, expiry, exercise, spot, *market) in enumerate(zip(*columns, vols.tolist(), strict=True)):
-        if status[row] == OK:
-            try:
-                contract, its_model = Vanilla(right, strike, expiry, exercise), model(*market)
-                check_spots(contract, (amount("spot", spot),))
-            except InvalidInput as error:
-                status[row] = str(error)
-                continue
-            rows.append(row)
-            contracts.append(contract)
-            models.append(its_model)
-    progress(len(chain) - len(rows))
+    for index, name in enumerate(wanted, 4):
+        results |= {name: priced.quotes[index], f"{name}_error": priced.errors[index]}
+    return sheet.with_results(results, priced.reasons)
 
-    spots, results = chain["spot"].to_numpy()[rows], np.full((len(RESULTS), len(chain)), np.nan)
-    if task.invert:
-        found, _ = invert_rows(contracts, models, spots, chain["quote"].to_numpy()[rows], task.tol, executor, progress)  # type: ignore[arg-type]
-        results[:, rows], status[rows] = (
-            (found.vol, found.price, found.error, found.delta, found.gamma, found.theta, found.vol_error),
-            found.status,
-        )
-    else:
-        priced = price_rows(contracts, models, spots, tolerances(contracts, spots, task.tol), executor, progress)
-        results[1:-1, rows] = (priced.quotes[0], priced.errors[0], *priced.quotes[1:])
-        for index, reason in priced.reasons.items():
-            results[:, rows[index]], status[rows[index]] = np.nan, reason
-    return chain.drop(columns="status").assign(**dict(zip(RESULTS, results, strict=True)), status=status)
+
+def invert_chain(
+    chain: pd.DataFrame,
+    rate: Term = None,
+    dividend_yield: Term = None,
+    *,
+    dividends: Sequence[Dividend] = (),
+    tol: ArrayLike | None = None,
+    executor: Executor | None = None,
+) -> pd.DataFrame:
+    """`chain` with the `implied_vol` of each `quote` and its `vol_error`; the price and Greeks there, with `vega`; the
+    volatilities `bid_vol` and `ask_vol`, NaN where a side has none; and `status`.
+
+    Columns and arguments are as in `price_chain`, and `tol` as in `implied_vol`. Without a `quote` column, the middle
+    of `bid` and `ask` is inverted.
+    """
+    sheet = Sheet(chain)
+    market = sheet.market({"rate": rate, "dividend_yield": dividend_yield, "vol": 0.0}, dividends=dividends)
+    quotes, sides = sheet.quotes(), {name: sheet.numbers(name, np.nan) for name in ("bid", "ask")}
+    rows = sheet.valid_rows(market)
+    tols = None if tol is None else sheet.tolerances(tol)
+    sided = {name: np.flatnonzero(side[sheet.valid] > 0) for name, side in sides.items()}
+    total = len(rows) + sum(map(len, sided.values()))
+    with executor_or_threads(executor) as pool, shown("Inverting", total) as progress:
+        found = invert(Book(rows, market, pool), quotes[sheet.valid], tols, progress)
+        results, beside = dict(zip(ANSWERS, found.numbers, strict=True)), {}
+        for name, some in sided.items():
+            beside[f"{name}_vol"] = vols = np.full(len(rows), np.nan)
+            if len(some):
+                side = sides[name][sheet.valid][some]
+                middle, price, vega = (results[column][some] for column in ("implied_vol", "price", "vega"))
+                guesses = np.clip(middle + (side - price) / np.maximum(vega, 1e-300), middle / 2, 2 * middle)
+                its_tols: Any = None if tols is None else tols[some]
+                vols[some] = invert(Book(rows[some], market, pool), side, its_tols, progress, guesses).numbers[0]
+    return sheet.with_results(results, found.reasons, beside)

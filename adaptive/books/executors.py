@@ -15,6 +15,7 @@ Answer = TypeVar("Answer")
 Progress = Callable[[int], object]  # told the number of options just finished
 
 BATCHES = 200  # enough to balance the load and move a progress bar, and few enough that scheduling is free
+PIECE_ROWS = 16_384
 LARGEST_BATCH = 200  # jobs; keeps an interrupt prompt
 
 
@@ -40,7 +41,7 @@ def executor_or_threads(executor: Executor | None) -> Iterator[Executor]:
 
 
 def run_all(
-    function: Callable[[Job], Answer], jobs: Sequence[Job], executor: Executor, done: Callable[[Job], Any]
+    function: Callable[[Job], Answer], jobs: Sequence[Job], executor: Executor, done: Callable[[Job, Answer], Any]
 ) -> list[Answer]:
     """`function` of each job. `done` is called in this thread as each finishes."""
     size = min(len(jobs) // BATCHES + 1, LARGEST_BATCH)
@@ -48,14 +49,21 @@ def run_all(
     futures = {executor.submit(_run_batch, function, batch): batch for batch in batches}
     try:
         for future in as_completed(futures):
-            future.result()
-            for job in futures[future]:
-                done(job)
+            for job, answer in zip(futures[future], future.result(), strict=True):
+                done(job, answer)
     except BaseException:
         for future in futures:
             future.cancel()
         raise
     return [answer for future in futures for answer in future.result()]
+
+
+def in_pieces(function: Callable[[Any], Answer], rows: Any, executor: Executor) -> Iterator[tuple[slice, Answer]]:
+    """`function` of slices of an array, for work that is a fraction of a microsecond a row."""
+    parts = [slice(start, start + PIECE_ROWS) for start in range(0, len(rows), PIECE_ROWS)]
+    if len(parts) == 1:  # not worth sending
+        return iter([(parts[0], function(rows))])
+    return zip(parts, run_all(function, [rows[part] for part in parts], executor, lambda *_: None), strict=True)
 
 
 def _run_batch(function: Callable[[Job], Answer], batch: Sequence[Job]) -> list[Answer]:

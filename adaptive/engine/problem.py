@@ -18,6 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.mesh.axes import Axis, Mesh
+from adaptive.mesh.edits import Edits
 from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
 
@@ -26,6 +27,7 @@ Times = Array | tuple[float, ...]
 # It takes a stack of such arrays too.
 Carry = Callable[[Mesh, Array, float, float], Array]
 
+UNBOUNDED = (-math.inf, math.inf)
 BRIEF = 0.05  # of the time from an event to the reading
 INSET = 1e-11  # years; coefficients are sampled this far inside a period, since they may jump on its dates
 
@@ -60,6 +62,10 @@ class Layer(NamedTuple):
     low: float = -math.inf
     high: float = math.inf
 
+    @property
+    def walled(self) -> bool:
+        return self[1:] != UNBOUNDED
+
 
 class Probes(NamedTuple):
     """Where prices are read: at x (and one y), on a layer, at the end of a period."""
@@ -89,6 +95,20 @@ class Period(NamedTuple):
         return self.length < BRIEF * self.horizon and not self.age
 
 
+class Script(NamedTuple):
+    """Everything about one layer on one axis, after its terminal values, as data."""
+
+    diffusions: Array  # a row for each period, or one for all
+    drift: Array
+    shape: Array  # of the obstacle
+    # A row for each period: whether it starts on a break; factors on `diffusions` and `drift`; r; and the obstacle's
+    # Motion.
+    terms: Array
+    edits: Edits
+    pieces: Array
+    starts: NDArray[np.intp]  # of each date's edits, and their end
+
+
 class Settings(NamedTuple):
     """Choices made in posing a problem, kept so that a plan can pose a similar one the same way."""
 
@@ -111,6 +131,8 @@ class Problem(ABC):
     break_dates: frozenset[int]  # and of those on which only the coefficients break: u is smooth, but u_τ may jump
     steady = True  # the coefficients are constant within each period
     uniform = True  # and the same in every period
+    scripted = False  # it has a `script`
+    shares: list[float] | None = None  # each period's, of all the diffusion, if it is tame enough for a stock plan
 
     carry: Carry | None = None
 
@@ -128,6 +150,10 @@ class Problem(ABC):
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         """Each layer's values just before dates[date], from those just after."""
         return values
+
+    def script(self, mesh: Mesh) -> Script:
+        """What `coefficients`, `obstacle` and `event` say, all at once."""
+        raise NotImplementedError
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
         """What exercising gains over holding just before dates[date], if that date is a chance to."""

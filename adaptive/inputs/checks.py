@@ -35,6 +35,8 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     comparable = isinstance(value, Real) or (isinstance(value, Decimal) and value.is_finite())
     if comparable and not isinstance(value, bool) and low <= value <= high:
         return float(value)
+    if field in ("strike", "vol", "expiry") and (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+        raise refuse(field, value, "one number (for many options, use price_chain on a DataFrame, or price_many)")
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise refuse(field, value, f"a number {span}{hint}" if low > -math.inf else "a number")
 

@@ -15,6 +15,10 @@ Right = Literal["put", "call"]
 Exercise = Literal["european", "american"] | Numbers
 
 
+def right_of(value: Any) -> str:
+    return word("right", value, RIGHTS)
+
+
 def _check_life(contract: Any) -> None:
     expiry = number("expiry", contract.expiry, 0.0, MAX_YEARS, " (years from now)")
     expiry, exercise = expiry if expiry > NO_TIME else 0.0, contract.exercise
@@ -45,6 +49,11 @@ class Vanilla:
     def __post_init__(self) -> None:
         store(self, right=word("right", self.right, RIGHTS), strike=amount("strike", self.strike))
         _check_life(self)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a row of a chain could describe it."""
+        return isinstance(self.exercise, str)
 
 
 @dataclass(frozen=True)

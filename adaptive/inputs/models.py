@@ -42,6 +42,8 @@ class Model:
     def __post_init__(self) -> None:
         _check_market(self)
 
+    future = escrowed = False
+
     @property
     def curves(self) -> list[Curve]:
         return [term for term in vars(self).values() if isinstance(term, Curve)]

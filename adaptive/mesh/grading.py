@@ -44,7 +44,7 @@ class Grading(NamedTuple):
     sources: tuple[int, ...]  # each pin's index in the axis's required + preferred, or -1
 
     def nodes(self, level: int) -> Array:
-        nodes = self.chart.to_x(_place(self.knots, self.sizes, SPACE_CUSP, self.positions, self.counts, level))
+        nodes = self.chart.to_x(place(self.knots, self.sizes, SPACE_CUSP, self.positions, self.counts, level))
         _pin(nodes, self.pins, self.counts, level)
         return nodes
 
@@ -126,7 +126,7 @@ def cells_up_to(knots: Array, sizes: Array, power: float, places: Array) -> Arra
 
 
 @kernel
-def _place(knots: Array, sizes: Array, power: float, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
+def place(knots: Array, sizes: Array, power: float, positions: Array, counts: NDArray[np.intp], level: int) -> Array:
     """Invert `cells_up_to` evenly between each pair of positions. The last node is left to the caller."""
     total = 1
     for count in counts:
@@ -231,7 +231,7 @@ def place_steps(knots: Array, sizes: Array, steps: int, length: float) -> Array:
     """The ages at the ends of `steps` steps graded by `step_cells`, the last being `length`."""
     positions, counts = np.zeros(2), np.empty(1, np.intp)
     positions[1], counts[0] = cells_up_to(knots, sizes, TIME_CUSP, knots[-1:])[0], steps
-    roots, ages = _place(knots, sizes, TIME_CUSP, positions, counts, len(counts)), np.empty(steps)
+    roots, ages = place(knots, sizes, TIME_CUSP, positions, counts, len(counts)), np.empty(steps)
     for n in range(1, steps):
         part = (roots[n] ** 2 - knots[0] ** 2) / (knots[-1] ** 2 - knots[0] ** 2)
         ages[n - 1] = length * min(part, 1 - (steps - n) * SHORTEST_STEP)

@@ -114,46 +114,37 @@ def sample_across(
 
 
 @kernel
-def _resample(found: Array, nodes: Array, values: Array, points: Array) -> None:
-    """Cubic between the nodes, and linear beyond."""
-    last, size = len(nodes) - 1, min(4, len(nodes))
-    scales, weights = np.zeros((len(nodes), 4)), np.zeros(4)
-    for start in range(len(nodes) - size + 1):
-        for a in range(size):
-            scales[start, a] = 1.0
-            for b in range(size):
-                scales[start, a] /= nodes[start + a] - nodes[start + b] if a != b else 1.0
+def resample_into(found: Array, nodes: Array, values: Array, points: Array, first: int, last: int) -> None:
+    """Cubic between nodes first..last, and linear beyond."""
+    scales = np.empty((len(nodes), 4))
+    for start in range(first, last - 2):
+        a, b, c, d = nodes[start], nodes[start + 1], nodes[start + 2], nodes[start + 3]
+        scales[start, 0], scales[start, 1] = 1 / ((a - b) * (a - c) * (a - d)), 1 / ((b - a) * (b - c) * (b - d))
+        scales[start, 2], scales[start, 3] = 1 / ((c - a) * (c - b) * (c - d)), 1 / ((d - a) * (d - b) * (d - c))
     for j in range(found.shape[1]):
-        row, cell = min(j, len(points) - 1), 0
+        row, cell = min(j, len(points) - 1), first
         for p in range(found.shape[2]):
             point = points[row, p]
             while cell < last - 1 and nodes[cell + 1] <= point:  # points mostly rise, so the last cell is close
                 cell += 1
-            while cell > 0 and point < nodes[cell]:
+            while cell > first and point < nodes[cell]:
                 cell -= 1
-            start, count = _window(cell, 0, last, 4)
-            if count == 4 and nodes[0] <= point <= nodes[last]:
-                d0, d1, d2, d3 = (
-                    point - nodes[start],
-                    point - nodes[start + 1],
-                    point - nodes[start + 2],
-                    point - nodes[start + 3],
-                )
-                weights[0], weights[1] = scales[start, 0] * d1 * d2 * d3, scales[start, 1] * d0 * d2 * d3
-                weights[2], weights[3] = scales[start, 2] * d0 * d1 * d3, scales[start, 3] * d0 * d1 * d2
+            i, count = _window(cell, first, last, 4)
+            if count == 4 and nodes[first] <= point <= nodes[last]:
+                a, b, c, d = point - nodes[i], point - nodes[i + 1], point - nodes[i + 2], point - nodes[i + 3]
+                for k in range(len(found)):
+                    lower = scales[i, 0] * b * values[k, j, i] + scales[i, 1] * a * values[k, j, i + 1]
+                    upper = scales[i, 2] * d * values[k, j, i + 2] + scales[i, 3] * c * values[k, j, i + 3]
+                    found[k, j, p] = c * d * lower + a * b * upper
             else:
-                start, count, weights[1] = cell, 2, (point - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
-                weights[0] = 1 - weights[1]
-            for k in range(len(found)):
-                total = 0.0
-                for a in range(count):
-                    total += weights[a] * values[k, j, start + a]
-                found[k, j, p] = total
+                part = (point - nodes[cell]) / (nodes[cell + 1] - nodes[cell])
+                for k in range(len(found)):
+                    found[k, j, p] = (1 - part) * values[k, j, cell] + part * values[k, j, cell + 1]
 
 
 def resample(nodes: Array, values: Array, points: Array) -> Array:
     """Each line of `values`, or of a stack of them, at its own row of `points`, or at the only row."""
     stack = np.ascontiguousarray(values).reshape(-1, *values.shape[-2:])
     found = np.empty((*stack.shape[:2], points.shape[1]))
-    _resample(found, nodes, stack, points)
+    resample_into(found, nodes, stack, points, 0, len(nodes) - 1)
     return found.reshape(*values.shape[:-1], -1)

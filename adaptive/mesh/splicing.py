@@ -28,7 +28,7 @@ def _correct(nodes: Array, line: Array, cell: int, a: float, jump: float, bend: 
 
 
 @kernel
-def _switch(nodes: Array, result: Array, left: Array, right: Array, place: float) -> None:
+def switch(nodes: Array, result: Array, left: Array, right: Array, place: float) -> None:
     """Add to `result` the change from `left` to `right` at `place`."""
     start = 0
     while start < len(nodes) and nodes[start] < place:
@@ -48,7 +48,7 @@ def splice(nodes: Array, pieces: Sequence[Array], breaks: Sequence[float]) -> Ar
     result = np.empty((max(map(len, pieces)), len(nodes)))
     result[:] = pieces[0]
     for k, place in enumerate(breaks):
-        _switch(nodes, result, pieces[k], pieces[k + 1], place)
+        switch(nodes, result, pieces[k], pieces[k + 1], place)
     return result
 
 

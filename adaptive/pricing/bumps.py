@@ -1,17 +1,20 @@
-"""Vega and rho, by replaying a plan under a shifted model. The mesh is the same, so its error cancels."""
+"""The Greeks that come on request, by replaying a plan on shifted inputs. The mesh is the same, so its error cancels."""
 
 import math
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.engine.checking.hierarchy import Hierarchy, replayed
+from adaptive.engine.checking.hierarchy import replayed
 from adaptive.engine.checking.nested import Checked
-from adaptive.engine.checking.verdict import greeks_beside_boundary, surely_exercised
-from adaptive.engine.problem import Problem
+from adaptive.engine.checking.verdict import Evidence, greeks_beside_boundary
+from adaptive.engine.problem import Problem, Settings
+from adaptive.inputs.contracts import Contract
 from adaptive.inputs.market import accrued
 from adaptive.inputs.models import Model
 from adaptive.mesh.interpolation import ON
+from adaptive.problems.posing import alive_alike
 from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
@@ -21,62 +24,131 @@ CURVED = 0.01  # a price whose slope changes by this share over a bump calls for
 LEAST_RATE = 2e-3
 PRICE_ROUNDING = 1e-13  # in a price, relative to the strike
 GREEK_COST = 2.0  # of one Greek, as a multiple of the price's
+NUDGE = "nudge"  # a vega from one shift, which is enough to steer a search, and has no estimate of its error
+
+
+class Derivative(NamedTuple):
+    """Of one row of the quotes, by one input."""
+
+    row: int
+    input: str
+    order: int = 1
+
+    @property
+    def shifts(self) -> range:
+        """The multiples of a bump that a second-order formula needs. They go one way, since a volatility may be 0."""
+        return range(1, self.order + 2)
+
+
+DERIVATIVES = {
+    "vega": Derivative(0, "vega"),
+    "rho": Derivative(0, "rho"),
+    "vanna": Derivative(1, "vega"),
+    "volga": Derivative(0, "vega", 2),
+    "charm": Derivative(3, "spot"),  # delta by time is theta by spot
+    NUDGE: Derivative(0, "vega", 0),
+}
+Pose = Callable[[Model, Array, Settings], Problem]
+
+
+def reserve(limit: float, greeks: tuple[str, ...]) -> float:
+    """Each Greek replays the price's levels, so the price must leave them this much of a work limit."""
+    return limit * (1 - 1 / (1 + GREEK_COST * len(greeks))) if limit < math.inf else 0.0
+
+
+def with_greeks(
+    greeks: tuple[str, ...], checked: Checked, pose: Pose, contract: Contract, model: Model, spots: Array
+) -> tuple[Array, Array]:
+    """The verdict's quotes and errors, with a row for each of `greeks`."""
+    base, verdict = checked.hierarchy, checked.verdict
+    base.work.reserved = 0.0
+    if not greeks:
+        return verdict.quotes, verdict.errors
+    plan, known = base.final_plan(), {}
+
+    def shifted(name: str, shift: Any) -> Evidence:
+        key = name, np.asarray(shift).tobytes()
+        if key not in known:
+            inputs = (model, spots + shift) if name == "spot" else (model.bumped(name, shift), spots)
+            problem = pose(*inputs, base.problem.settings)
+            known[key] = replayed(problem, plan, base.method, base.work, base.reader.offsets).evidence()
+        return known[key]
+
+    found = [_sensitivity(DERIVATIVES[greek], checked, shifted, contract, model, spots) for greek in greeks]
+    return np.vstack((verdict.quotes, *(value for value, _ in found))), np.vstack(
+        (verdict.errors, *(error for _, error in found))
+    )
 
 
 @np.errstate(all="ignore")
-def sensitivity(greek: str, model: Model, pose: Callable[[Model], Problem], checked: Checked) -> tuple[Array, Array]:
-    """The derivative at each probe, and its error. What is paid on exercise depends on neither input."""
-    base, exercised = checked.hierarchy, checked.verdict.exercised
-    values, errors = np.zeros(len(base.problem.probes.x)), np.where(surely_exercised(base), 0.0, np.inf)
-    wanted, crossed, shift, spent = errors > 0, errors > 0, _first_shift(greek, model, base.problem), base.work.spent
+def _sensitivity(
+    greek: Derivative,
+    checked: Checked,
+    shifted: Callable[[str, Any], Evidence],
+    contract: Contract,
+    model: Model,
+    spots: Array,
+) -> tuple[Array, Array]:
+    """The derivative at each probe, and its error. What is paid on exercise has none of these."""
+    base, problem, exercised = checked.hierarchy, checked.hierarchy.problem, checked.verdict.exercised
+    evidence, expiry, spread = base.evidence(), problem.dates[0], problem.axes[0].spread
+    constrained = problem.layers[0].constrained
+    # Sweeps are too noisy for a bump that is in proportion to the rate.
+    rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.axes) == 1 else math.inf
+    shift = first_shift(greek, spread, expiry, rate, spots)
+    if greek.input == "spot":
+        shift = np.where(alive_alike(contract, spots, spots + len(greek.shifts) * shift), shift, -shift)
+    values, errors = np.zeros(len(spots)), np.where(evidence.surely_exercised, 0.0, np.inf)
+    wanted, crossed, spent = errors > 0, errors > 0, base.work.spent
     for tries in range(1, MOST_BUMPS + 1):
         if not wanted.any():
             break
-        value, error, crosses, curved = _difference(lambda size: pose(model.bumped(greek, size)), base, shift)
+        bumped = [shifted(greek.input, times * shift) for times in greek.shifts]
+        value, error, crosses, curved = difference(greek, [evidence, *bumped], shift, problem.unit)
         better = wanted & (crossed | (error < errors))
         values[better], errors[better], crossed = value[better], error[better], crosses
         affordable = 2 * (base.work.spent - spent) / tries < base.work.left
-        wanted, shift = better & (crosses | curved) & base.problem.layers[0].constrained & affordable, shift / SMALLER
-    errors += (errors > 0) * checked.verdict.edge[0] * _steepness(greek, base.problem)
+        wanted, shift = better & (crosses | curved) & constrained & affordable, shift / SMALLER
+    ends = checked.verdict.edge[greek.row] * steepness(greek, problem.settings.reach, spread, expiry, spots)
+    errors += (errors > 0) * ends
     if exercised is not None:
         # Only a probe that is in doubt has touched the obstacle, and then its error stands.
-        errors[exercised & ~base.contact()[:, 0].any(axis=0)] = 0.0
+        errors[exercised & ~evidence.contact[:, 0].any(axis=0)] = 0.0
         values[exercised] = 0.0
     return values, errors
 
 
-def _first_shift(greek: str, model: Model, problem: Problem) -> float:
-    expiry, spread = problem.dates[0], problem.axes[0].spread
-    if greek == "vega":
-        return BUMP * spread / math.sqrt(expiry)
-    distance = min(spread / expiry, 1 / expiry, 0.1)
-    # The exercise boundary can move in proportion to the rate. Sweeps are too noisy for so short a bump.
-    if problem.layers[0].constrained and len(problem.axes) == 1:
-        distance = min(distance, spread * max(abs(accrued(model.rate, expiry)) / expiry, LEAST_RATE))
-    return BUMP * distance
+def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array) -> Any:
+    """The exercise boundary can move in proportion to the `rate`, which is infinite where there is none."""
+    if greek.input == "rho":
+        return BUMP * np.minimum(
+            np.minimum(np.minimum(spread, 1) / expiry, 0.1), spread * np.maximum(np.abs(rate), LEAST_RATE)
+        )
+    return BUMP * max(greek.order, 1) ** 2 * spread * (spots if greek.input == "spot" else 1 / np.sqrt(expiry))
 
 
-def _steepness(greek: str, problem: Problem) -> float:
+def steepness(greek: Derivative, reach: Any, spread: Any, expiry: Any, spots: Array) -> Any:
     """How fast the chance of reaching an end of the domain grows with the input, relatively."""
-    expiry, spread, reach = problem.dates[0], problem.axes[0].spread, problem.settings.reach
-    return reach / spread * (reach * math.sqrt(expiry) if greek == "vega" else expiry)
+    distance = {"vega": reach * np.sqrt(expiry), "rho": expiry, "spot": 1 / spots}[greek.input]
+    return (reach / spread * distance) ** greek.order
 
 
-def _difference(pose: Callable[[float], Problem], base: Hierarchy, shift: float) -> tuple[Array, Array, Mask, Mask]:
-    """The derivative and its error; where the shift crosses the boundary; and where it bends the price too much.
+def difference(greek: Derivative, evidence: list[Evidence], shift: Any, unit: Any) -> tuple[Array, Array, Mask, Mask]:
+    """The derivative and its error; where the shift crosses the boundary; and where it bends the quote too much.
 
-    It is upward only, since a volatility may be 0.
+    The `evidence` is from no shift, and then from each of the Greek's.
     """
-    plan = base.final_plan()
-    hierarchies = [
-        base,
-        *(replayed(pose(n * shift), plan, base.method, base.work, base.reader.offsets) for n in (1, 2)),
-    ]
-    now, once, twice = (hierarchy.quotes()[:1, -3:] for hierarchy in hierarchies)
-    (value,), (error,) = greeks_beside_boundary(base, (4 * once - 3 * now - twice) / (2 * shift))
-    # The first-order formula is off by `curvature`, and this one by a share of that, unless it crosses the boundary.
-    curvature = np.abs(now - 2 * once + twice)[0, -1, 0] / shift
-    crosses = np.logical_or.reduce([hierarchy.contact()[-1, 0] >= ON for hierarchy in hierarchies])
-    share = np.where(crosses, 2.0, np.clip(curvature / (np.abs(value) + 1e-300), 10 * BUMP, 1.0))
-    error = error + share * curvature + PRICE_ROUNDING * base.problem.unit / shift
-    return value, error, crosses, curvature > CURVED * np.abs(value)
+    quotes = np.array([each.quotes[greek.row : greek.row + 1, -3:] for each in evidence])
+    crosses = np.logical_or.reduce([each.contact[-1, 0] >= ON for each in evidence])
+    if not greek.order:
+        value = evidence[0].extrapolated((quotes[1] - quotes[0]) / shift)[0, 0]
+        return value, np.zeros(len(value)), crosses & False, crosses & False
+    # The first-order formula is off by `bias`, and this one by a share of that, unless it crosses the boundary.
+    bias = greek.order / 2 * np.diff(quotes, greek.order + 1, axis=0)[0] / shift**greek.order
+    by_level = np.diff(quotes, greek.order, axis=0)[0] / shift**greek.order - bias
+    (value,), (error,) = greeks_beside_boundary(evidence[0], by_level, 0 if greek[::2] != (0, 1) else None)
+    bias = 2 * np.abs(bias[0, -1]).max(axis=0) if greek[::2] != (0, 1) else 2 * np.abs(bias[0, -1, 0])
+    share = np.where(crosses, 2.0, np.clip(bias / (np.abs(value) + 1e-300), 10 * BUMP * greek.order**2, 1.0))
+    size = np.abs(quotes[0, 0, -1]).max(axis=0) * 1e3 if greek.row else unit
+    error = error + share * bias + PRICE_ROUNDING * size / np.abs(shift) ** greek.order
+    return value, error, crosses, bias > CURVED * greek.order**2 * np.abs(value)

@@ -3,26 +3,34 @@
 import math
 from typing import Any, Literal, get_args
 
-from adaptive.engine.stepping.method import Method, Policy
+from adaptive.engine.stepping.method import DEFAULT, Method, Policy
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import number, refuse, word
+from adaptive.inputs.checks import items, number, refuse, word
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
 from adaptive.problems.posing import check_transparent
 from adaptive.solvers.work import Work
 
-Greek = Literal["delta", "gamma", "theta", "vega", "rho"]
+Greek = Literal["delta", "gamma", "theta", "vega", "rho", "vanna", "volga", "charm"]
 Variant = Literal["C1a", "C1b", "C2", "S1a", "S1b", "S2"]
 LinearSolver = Literal["lines", "gmres-ilu", "gmres-amg", "direct"]
 LocalCap = int | Literal["auto"]
 FarField = Literal["linear", "exact"]
 
+ALWAYS, ON_REQUEST = get_args(Greek)[:3], get_args(Greek)[3:]
 POLICIES = {"1a": Policy.COUNT, "1b": Policy.LEAVE_OUT, "2": Policy.SUB_STEP}
 VARIANTS = get_args(Variant)
 PAPER_GROWTH = 1.1
 PAPER_CAP = 10
 WORK_LIMIT = 60.0
-DEFAULT = Method()
+
+
+def extra_greeks(greeks: Any) -> tuple[str, ...]:
+    if greeks.__class__ is tuple and not greeks:
+        return ()
+    names = (greeks,) if isinstance(greeks, str) else items("greeks", greeks, "a list of names")
+    asked = {word("each of greeks", name, ALWAYS + ON_REQUEST) for name in names}
+    return tuple(name for name in ON_REQUEST if name in asked)
 
 
 def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any) -> Method:

@@ -36,7 +36,7 @@ def justified(value: float, error: float) -> str:
 class Result(Generic[Value]):
     """Prices with their estimated errors and Greeks: floats for one spot, otherwise arrays like `spot`.
 
-    `theta` is per year of passing time. `vega` and `rho` are per unit, and None unless asked for.
+    `theta` and `charm` are per year of passing time, and the others per unit. Those after `theta` are None unless asked for.
     `plan` and `solution` are None if nothing had to be solved, and in the results of `price_many`.
     """
 
@@ -52,6 +52,9 @@ class Result(Generic[Value]):
     stats: Stats
     plan: Plan | None = None
     solution: Solution | None = None
+    vanna: Value | None = None
+    volga: Value | None = None
+    charm: Value | None = None
 
     @property
     def boundary(self) -> Boundary | None:

@@ -13,13 +13,17 @@ from adaptive.engine.checking.nested import Checked, check, check_again, resolve
 from adaptive.engine.planning.local_error import to_local_error
 from adaptive.engine.planning.plan import Plan
 from adaptive.engine.problem import Problem, Settings
-from adaptive.engine.stepping.method import Method
+from adaptive.engine.stepping.control import Step, follow
+from adaptive.engine.stepping.march import March
+from adaptive.engine.stepping.method import DEFAULT, Method
 from adaptive.errors import InvalidInput, ToleranceNotMet
-from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, items, number, numbers, refuse, word
+from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, number, numbers, refuse
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
 from adaptive.pricing import boundary, bumps
 from adaptive.pricing.options import (
+    ALWAYS,
+    ON_REQUEST,
     WORK_LIMIT,
     FarField,
     Greek,
@@ -28,17 +32,18 @@ from adaptive.pricing.options import (
     Variant,
     allowance,
     choose_method,
+    extra_greeks,
     is_transparent,
 )
 from adaptive.pricing.result import Result
 from adaptive.pricing.solution import Solution, Stats
 from adaptive.problems import posing
+from adaptive.problems.market.domain import reach_for
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfTime, OutOfWork, Work
 from estimators import Array
 
 DEFAULT_TOLERANCE = 1e-5  # of the strike
-ALWAYS, ON_REQUEST = ("delta", "gamma", "theta"), ("vega", "rho")
 
 
 @overload
@@ -88,7 +93,7 @@ def price(
     """The price at `spot` (a number or an array) to within `tol`, with its error and Greeks.
 
     tol: the error allowed in the price, in its currency; by default 1e-5 of the strike.
-    greeks: "vega" and "rho", if wanted. Delta, gamma and theta always come.
+    greeks: any of "vega", "rho", "vanna", "volga" and "charm". Delta, gamma and theta always come.
     variant, linear_solver, local_cap: select Persson and von Sydow's method, as in `solve`.
     plan: an earlier result's, to reprice on the same mesh and steps, so that prices are smooth in the inputs.
         Nothing is refined: the error is reported, and is held to `tol` only if that is given.
@@ -102,7 +107,7 @@ def price(
     given = numbers("spot", spot, SMALLEST, LARGEST)
     spots = given.ravel()
     posing.check_spots(contract, spots.tolist())
-    wanted = _extra_greeks(greeks)
+    wanted = extra_greeks(greeks)
     method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
     transparent = is_transparent(far_field, contract, model)
     if plan is not None and not isinstance(plan, Plan):
@@ -120,8 +125,7 @@ def price(
         spots = spots[living]
     scale = posing.scale(original, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
-    # Each extra Greek replays the price's levels, so the price gets only its share of the limit.
-    work.reserved = work.limit * (1 - 1 / (1 + bumps.GREEK_COST * len(wanted))) if work.limit < math.inf else 0.0
+    work.reserved = bumps.reserve(work.limit, wanted)
     try:
         with work:
             posed = posing.prepared(model, contract, spots)
@@ -132,22 +136,20 @@ def price(
                     checked = resolve_greeks(checked, limit)
             else:
                 checked = _follow(plan, posing.pose(contract, posed, spots, plan.settings), allowed, method, work)
-            hierarchy, problem, work.reserved = checked.hierarchy, checked.hierarchy.problem, 0.0
-            values[:4, living], errors[:4, living] = checked.verdict.quotes, checked.verdict.errors
-            for row, greek in enumerate(wanted, 4):
-                pose = partial(posing.pose, contract, spots=spots, settings=problem.settings)
-                values[row, living], errors[row, living] = bumps.sensitivity(greek, posed, pose, checked)
+            pose = partial(posing.pose, contract)
+            values[:, living], errors[:, living] = bumps.with_greeks(wanted, checked, pose, contract, posed, spots)
     except (OutOfWork, OutOfTime, Stalled) as reason:
         raise ToleranceNotMet(f"no price was reached: {reason}; raise work_limit or loosen tol") from None
 
     # Dates are rounded to SAME_DATE, so no price is claimed to be better than that share of the strike.
     errors[0, living] = np.maximum(errors[0, living], np.minimum(SAME_DATE * scale, limit))
-    used = hierarchy.final_plan()
+    hierarchy, problem, used = checked.hierarchy, checked.hierarchy.problem, checked.hierarchy.final_plan()
     stats = Stats.of(hierarchy.surfaces[0].mesh, hierarchy.steps, work, time.perf_counter() - started)
     find_boundary = (
         partial(_own_boundary, contract, model, float(spots[0])) if posing.may_exercise_early(contract) else None
     )
-    solution = Solution(contract, posed, problem, hierarchy.surfaces, checked.history, stats, find_boundary)
+    history = partial(_history, checked.history, problem, used)
+    solution = Solution(contract, posed, problem, hierarchy.surfaces, history, stats, find_boundary)
     result = assemble(given, values, errors, wanted, stats, used, solution)
     if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
         raise shortfall(limit, checked, result)
@@ -197,16 +199,10 @@ def solve(
         model,
         problem,
         passes.march.surfaces(),
-        passes.history,
+        partial(tuple, passes.history),
         stats,
         find_boundary,
     )
-
-
-def reach_for(tolerance: Array | float) -> float:
-    """The standard deviations beyond which a Gaussian's tails are well below this tolerance, relative to the strike."""
-    least = tolerance if isinstance(tolerance, float) else float(tolerance.min())
-    return math.sqrt(2 * math.log(5 / min(max(least, 1e-13), 1e-4)))
 
 
 def assemble(
@@ -252,12 +248,12 @@ def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> Tole
     )
 
 
-def _extra_greeks(greeks: Any) -> tuple[str, ...]:
-    if greeks.__class__ is tuple and not greeks:
-        return ()
-    names = (greeks,) if isinstance(greeks, str) else items("greeks", greeks, "a list of names")
-    asked = {word("each of greeks", name, ALWAYS + ON_REQUEST) for name in names}
-    return tuple(name for name in ON_REQUEST if name in asked)
+def _history(tried: list[Step], problem: Problem, plan: Plan) -> list[Step]:
+    """A stock plan's steps were never tried, so they are taken again here, with estimates."""
+    if tried or problem.shares is None:
+        return tried
+    march = March(problem, plan.mesh(plan.levels[0]), DEFAULT, Work(math.inf), None, math.inf)
+    return follow(march, plan.ages(1, problem.periods))
 
 
 def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, work: Work) -> Checked:

@@ -1,6 +1,7 @@
 """A solution on its mesh, and the work that went into it."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, overload
@@ -37,6 +38,12 @@ class Stats:
     def of(cls, mesh: Mesh, steps: int, work: Work, seconds: float) -> "Stats":
         return cls(tuple(map(len, mesh)), steps, work.rejected, work.local_steps, work.linear_iterations, seconds)
 
+    @classmethod
+    def total(cls, parts: "list[Stats]", seconds: float) -> "Stats":
+        finest = max(parts, key=lambda part: math.prod(part.nodes) * part.steps, default=cls())
+        rejected, iterations = sum(part.rejected for part in parts), sum(part.linear_iterations for part in parts)
+        return cls(finest.nodes, finest.steps, rejected, 0, iterations, seconds)
+
 
 class Solution:
     """Today's values on a mesh. They are not extrapolated and carry no error estimate; `price` gives both."""
@@ -47,14 +54,18 @@ class Solution:
         model: Model,
         problem: Problem,
         surfaces: list[Surface],
-        history: list[Step],
+        history: Callable[[], Iterable[Step]],
         stats: Stats,
         find_boundary: Callable[[], Boundary] | None,
     ) -> None:
         self._contract, self._model, self._problem, self._surfaces = contract, model, problem, surfaces
-        self._find_boundary = find_boundary
-        self.history = tuple(history)
+        self._history, self._find_boundary = history, find_boundary
         self.stats = stats
+
+    @cached_property
+    def history(self) -> tuple[Step, ...]:
+        """The steps as they were chosen, before any refinement."""
+        return tuple(self._history())
 
     @property
     def axes(self) -> tuple[str, ...]:

@@ -55,7 +55,7 @@ class Piecewise(NamedTuple):
         """S ↦ f(max(kept S - cash, 0))."""
         moved = [
             ((start + cash) / kept, (slope * kept, intercept - slope * cash))
-            for start, (slope, intercept) in self._pieces()
+            for start, (slope, intercept) in self.pieces()
         ]
         return _joined([(0.0, (0.0, self.lines[0][1])), *moved] if cash else moved)
 
@@ -83,11 +83,12 @@ class Piecewise(NamedTuple):
     def table(self) -> tuple[Array, Array]:
         return np.array(self.breaks, dtype=float), np.array(self.lines)
 
+    def pieces(self) -> list[tuple[float, Line]]:
+        """Each line with its start."""
+        return list(zip((0.0, *self.breaks), self.lines, strict=True))
+
     def _line_from(self, spot: float) -> Line:
         return self.lines[bisect_right(self.breaks, spot)]
-
-    def _pieces(self) -> list[tuple[float, Line]]:
-        return list(zip((0.0, *self.breaks), self.lines, strict=True))
 
 
 def _joined(pieces: list[tuple[float, Line]]) -> Piecewise:

@@ -132,6 +132,18 @@ def alive(contract: Contract, spots: Array) -> Mask:
     return ~(left & earlier[0].has_left(spots / unit, 0.0)[0]) if earlier else ~left
 
 
+def alive_alike(contract: Contract, spots: Array, others: Array) -> Mask:
+    """Which of `others` are on the same side of every barrier as their `spots`."""
+    if not isinstance(contract, Barrier | Digital):
+        return spots > 0
+    unit = spot_unit(contract)
+    sides = [
+        np.equal(claim.has_left(spots / unit, 0.0), claim.has_left(others / unit, 0.0))
+        for claim in claims(contract, unit, 1.0)
+    ]
+    return np.all(sides, axis=(0, 1))
+
+
 def settlement(contract: Contract, spots: Array) -> Array:
     """Price, delta, gamma and theta at spots that are not `alive`."""
     if isinstance(contract, Asian | Lookback):

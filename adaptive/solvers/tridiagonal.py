@@ -25,7 +25,7 @@ def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
 
 
 @kernel
-def _pasted_gap(gap: float, link: float, bow: float) -> float:
+def pasted_gap(gap: float, link: float, bow: float) -> float:
     """u - floor at the first free node, with the free boundary placed between nodes; 0 if the node is not free.
 
     Near the boundary s the gap is a parabola, C (x - s)², whose `bow` C h² follows from the equation. Differences
@@ -74,9 +74,7 @@ def _brennan_schwartz(
         for _ in range(2):
             i = unsigned(first + stride * free)
             push = _excess(bands, gamma, rhs, floor, first + stride * (free - 1))  # γλ, just inside the contact
-            gap = _pasted_gap(
-                u[i] + links[i] * value - floor[i], links[i], push / (gamma * (bands[0, i] + bands[2, i]))
-            )
+            gap = pasted_gap(u[i] + links[i] * value - floor[i], links[i], push / (gamma * (bands[0, i] + bands[2, i])))
             value = u[i] = floor[i] + max(gap, 0.0)
             free += 1
             if gap > 0:

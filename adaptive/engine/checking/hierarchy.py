@@ -6,16 +6,19 @@ from copy import copy
 import numpy as np
 
 from adaptive.engine import tuning
+from adaptive.engine.checking.verdict import Evidence, Verdict, conclude
 from adaptive.engine.planning.influence import Influence
 from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
 from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface, neighbourhood
+from adaptive.engine.stepping.script import can_play, play
 from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.solvers import costs
 from adaptive.solvers.work import Work
 from estimators import Array
+from estimators.nested import CORRECTION_WEIGHT
 
 KRYLOV_SHARE = 0.004  # of the error aimed at; GMRES leaves noise, which must be negligible
 WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
@@ -56,23 +59,24 @@ class Hierarchy:
         `offsets` are those of a hierarchy to compare with.
         """
         self.problem, self.plan, self.method, self.work = problem, plan, method, work
-        march = march or self.march(level, plan.mesh(level))
-        self._lowest_mesh = march.mesh
-        self.reader = Reader(problem, neighbourhood(problem.probes.x, march.mesh[0]) if offsets is None else offsets)
+        self._lowest_mesh = mesh = march.mesh if march else plan.mesh(level)
+        if offsets is None:
+            offsets = neighbourhood(problem.probes.x, mesh[0], plan.neighbours)
+        self.reader = Reader(problem, offsets)
         self.levels: list[int] = []
         self._readings: list[Array] = []
         self.surfaces: list[Surface] = []  # of the highest level
         self.last_cost = 0.0
-        self.climb(level, march)
-        self.swept = march.swept
+        self.swept = False  # each step is solved only roughly
+        self.climb(level, mesh, march)
 
     @property
     def steps(self) -> int:
         return self.plan.steps(self.levels[-1])
 
-    def climb(self, level: int, march: March | None = None) -> None:
-        before, march = self.work.spent, march or self.march(level, self.plan.mesh(level))
-        readings, self.surfaces = self._replay(march, level, self.tolerance(level))
+    def climb(self, level: int, mesh: Mesh | None = None, march: March | None = None) -> None:
+        before = self.work.spent
+        readings, self.surfaces = self._replay(mesh or self.plan.mesh(level), level, level, march=march)
         self.levels.append(level)
         self._readings.append(readings)
         self.last_cost = self.work.spent - before
@@ -94,30 +98,31 @@ class Hierarchy:
         if not any(End.OPEN in axis.ends for axis in problem.axes):
             return np.zeros_like(lowest)
         level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._lowest_mesh))
-        readings, _ = self._replay(self.march(level, mesh), level, self.tolerance(level))
+        readings, _ = self._replay(mesh, level, level)
         return np.abs(problem.quote(readings[:TOUCHING, 0].copy()) - problem.quote(lowest.copy()))
 
-    def quotes(self) -> Array:
-        """The last three or four levels' quotes, indexed by quantity, level, neighbour and probe."""
+    def evidence(self) -> Evidence:
         last = self._readings[-4:]
-        stacked = np.empty((TOUCHING, len(last), *self.reader.shape[1:]))
+        stacked = np.empty((TOUCHING + 1, len(last), *self.reader.shape[1:]))
         for index, readings in enumerate(last):
-            stacked[:, index] = readings[:TOUCHING]
-        return self.problem.quote(stacked)
-
-    def contact(self) -> Array:
-        """Where the last three levels put each point against the obstacle, indexed by level, neighbour and probe."""
-        return np.array([readings[TOUCHING] for readings in self._readings[-3:]])
-
-    def final_plan(self) -> Plan:
-        plan = self.plan
-        return Plan(
-            plan.gradings, plan.schedules, plan.settings, plan.shape, plan.error, (self.levels[0], *self.levels[-3:])
+            stacked[:, index] = readings
+        return Evidence(
+            self.problem.quote(stacked[:TOUCHING]),
+            stacked[TOUCHING, -3:],
+            np.array(self.levels),
+            1.0 if self.method.splitting else CORRECTION_WEIGHT,
+            self.plan.doubted and len(self.levels) == len(FIRST_LEVELS),
         )
 
-    def prices(self, march: March, level: int, tolerance: float) -> Array:
-        """By neighbour and probe, from a replay on any mesh with the steps of `level`."""
-        return self.problem.quote(self._replay(march, level, tolerance)[0][:TOUCHING])[0]
+    def verdict(self, edge: Array) -> Verdict:
+        return conclude(self.evidence(), edge, self.problem.settle)
+
+    def final_plan(self) -> Plan:
+        return Plan(**vars(self.plan) | {"levels": (self.levels[0], *self.levels[-3:])})
+
+    def prices(self, mesh: Mesh, level: int, in_time: int, strictness: float) -> Array:
+        """By neighbour and probe, on any mesh, with the steps of one level and a share of the tolerances of `level`."""
+        return self.problem.quote(self._replay(mesh, level, in_time, strictness)[0][:TOUCHING])[0]
 
     def tolerance(self, level: int) -> float:
         """For the solve in each step."""
@@ -129,16 +134,27 @@ class Hierarchy:
         weights = Influence(self.problem, mesh).at(span / 2) if len(mesh) > 1 else None
         return March(self.problem, mesh, self.method, self.work, weights, self.plan.error / level**2 / span)
 
-    def _replay(self, march: March, level: int, tolerance: float) -> tuple[Array, list[Surface]]:
-        readings = np.empty(self.reader.shape)
-        for period, ages in enumerate(self.plan.ages(level, self.problem.periods)):
+    def _replay(
+        self, mesh: Mesh, level: int, in_time: int, strictness: float = 1.0, march: March | None = None
+    ) -> tuple[Array, list[Surface]]:
+        problem, readings = self.problem, np.empty(self.reader.shape)
+        all_ages = self.plan.ages(in_time, problem.periods)
+        if can_play(problem, mesh, self.plan.steps(in_time), self.method):
+            surfaces = [play(problem, mesh, all_ages, self.work)]
+            self._read(readings, len(all_ages) - 1, surfaces)
+            return readings, surfaces
+        march, tolerance = march or self.march(level, mesh), strictness * self.tolerance(level)
+        for period, ages in enumerate(all_ages):
             march.enter(period)
             march.advance(ages, tolerance, period in self.reader.due)
             if period in self.reader.due:
-                self.work.spend(costs.READING * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
-                surfaces = march.surfaces()
-                self.reader.read_into(readings, period, surfaces)
+                self._read(readings, period, surfaces := march.surfaces())
+        self.swept = march.swept
         return readings, surfaces
+
+    def _read(self, readings: Array, period: int, surfaces: list[Surface]) -> None:
+        self.work.spend(costs.READING * readings[0].size * len(self.problem.axes) ** 2 / len(self.reader.due))
+        self.reader.read_into(readings, period, surfaces)
 
 
 def replayed(problem: Problem, plan: Plan, method: Method, work: Work, offsets: Array | None = None) -> Hierarchy:

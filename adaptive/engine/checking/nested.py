@@ -6,6 +6,7 @@ otherwise plans again from what it has learnt.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,13 @@ from adaptive.engine import tuning
 from adaptive.engine.checking import forecast
 from adaptive.engine.checking.hierarchy import Hierarchy, replayed
 from adaptive.engine.checking.review import replan, replan_cost
-from adaptive.engine.checking.verdict import Verdict, conclude
+from adaptive.engine.checking.verdict import Verdict
 from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
 from adaptive.engine.planning.price_error import to_price_error
+from adaptive.engine.planning.stock import from_stock
 from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.control import Step
-from adaptive.engine.stepping.method import Method
+from adaptive.engine.stepping.method import DEFAULT, Method
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
@@ -47,7 +49,7 @@ class Checked(NamedTuple):
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
     """The errors that a finished plan leaves on a similar problem."""
     hierarchy = replayed(problem, plan, method, work)
-    return Checked(conclude(hierarchy, hierarchy.edge_errors()), hierarchy, [])
+    return Checked(hierarchy.verdict(hierarchy.edge_errors()), hierarchy, [])
 
 
 @np.errstate(all="ignore")  # whatever overflows is caught as not finite
@@ -61,7 +63,7 @@ def check(
 ) -> Checked:
     """Refine until the error is within `tol` at all but `spare` probes, or it is clear that it will not be."""
     hierarchy, edge, history = _first_hierarchy(pose, settings, tol, method, work)
-    best = latest = Checked(conclude(hierarchy.with_first_levels(), edge), hierarchy, history)
+    best = latest = Checked(hierarchy.with_first_levels().verdict(edge), hierarchy, history)
     plans = MOST_PLANS if spare else 1  # with probes to spare, the hard ones are cheaper in solves of their own
     irregular = 0  # plans given up without showing the second order
     while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
@@ -72,14 +74,14 @@ def check(
                 irregular += not latest.verdict.confirmed
                 finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
                 plan, plans = replan(hierarchy, latest.verdict.errors[0] > AT_RISK * tol, finer), plans + 1
+                plan = replace(plan, doubted=irregular == MOST_PLANS - 1)
                 hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
             else:
                 hierarchy.climb(forecast.next_level(hierarchy, needed))
         except (OutOfWork, Stalled) as reason:
             shortfall = None if (best.verdict.errors[0] <= tol).all() else reason.with_traceback(None)
             return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.hierarchy, best.verdict))
-        doubted = irregular == MOST_PLANS - 1 and len(hierarchy.levels) == len(FIRST_LEVELS)
-        latest = Checked(conclude(hierarchy, edge, doubted), hierarchy, history)
+        latest = Checked(hierarchy.verdict(edge), hierarchy, history)
         if hierarchy is best.hierarchy or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
             best = latest
     return latest
@@ -96,7 +98,7 @@ def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
             trial.climb(round(forecast.LEVEL_RATIO[0] * hierarchy.levels[-1]))
         except (OutOfWork, Stalled):
             break
-        hierarchy, verdict = trial, conclude(trial, verdict.edge)
+        hierarchy, verdict = trial, trial.verdict(verdict.edge)
         if (verdict.errors[0] <= AIM * tol).all():
             checked = checked._replace(verdict=verdict, hierarchy=hierarchy)
     return checked
@@ -107,17 +109,20 @@ def _first_hierarchy(
 ) -> tuple[Hierarchy, Array, list[Step]]:
     """The lowest level of a first plan, on a domain that is wide enough; the errors from its ends; the trial steps."""
     least = tol if isinstance(tol, float) else float(tol.min())
+    history: list[Step]
     for widenings in range(MOST_WIDENINGS, -1, -1):
         problem = pose(settings)
         allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
         if edge is None or edge[0, 0] <= allowed or not widenings:
-            passes = to_price_error(problem, least / problem.unit, method, work)
-            hierarchy = Hierarchy(problem, passes.plan, method, work, FIRST_LEVELS[0], passes.march)
+            plan, history, march = from_stock(problem, least / problem.unit) if method == DEFAULT else None, [], None
+            if plan is None:
+                plan, history, march, _ = to_price_error(problem, least / problem.unit, method, work)
+            hierarchy = Hierarchy(problem, plan, method, work, FIRST_LEVELS[0], march)
             if edge is not None or ((edge := hierarchy.edge_errors())[0] <= allowed * tol / least).all():
                 break
         settings = settings._replace(reach=WIDER * settings.reach)
     assert edge is not None
-    return hierarchy, edge, passes.history
+    return hierarchy, edge, history
 
 
 def _should_replan(hierarchy: Hierarchy, needed: forecast.Need, verdict: Verdict) -> bool:

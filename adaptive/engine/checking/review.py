@@ -56,7 +56,7 @@ def replan(hierarchy: Hierarchy, wanted: Mask, finer: float) -> Plan:
     ]
     # The tolerance of each solve falls with the square of the step, as what a sweep moves does.
     error = old.error * count / old.steps(1) / (finer * reached) ** 2
-    return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error)
+    return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error, neighbours=0.0)
 
 
 def replan_cost(hierarchy: Hierarchy) -> float:
@@ -80,9 +80,7 @@ def _errors_by_direction(hierarchy: Hierarchy, level: int, wanted: Mask) -> Arra
     def prices(refined: int | None, strictness: float = 1.0) -> Array:
         *in_space, in_time = (finer if direction == refined else level for direction in range(directions))
         mesh = tuple(grading.nodes(at) for grading, at in zip(plan.gradings, in_space, strict=True))
-        return hierarchy.prices(hierarchy.march(level, mesh), in_time, strictness * hierarchy.tolerance(level))[
-            :, wanted
-        ]
+        return hierarchy.prices(mesh, level, in_time, strictness)[:, wanted]
 
     base = prices(None)
     errors = np.array([np.abs(prices(direction) - base).max() for direction in range(directions)])

@@ -12,6 +12,7 @@ from adaptive.mesh.grading import TIME_CUSP, Grading, place_steps, smoothed, ste
 from estimators import Array
 
 FIRST_LEVELS = (2, 3, 5)  # closer levels are cheaper, but hide the error several times as often
+EVEN = np.ones(2)  # the sizes at two knots
 CUSP_SHARE = 0.5  # of a singular period, in the root of its age, over which the steps shrink
 CUSP_STEPS = 1 + (TIME_CUSP - 1) * CUSP_SHARE  # so that the other steps stay as they were
 
@@ -39,7 +40,7 @@ class Schedule(NamedTuple):
         if period.brief:
             # With the few steps that it gets, only equal ones leave an error that is second order. Far from their
             # origin, roots are nearly linear.
-            return cls(np.array((1e3, 1e3 + 1)), np.ones(2), steps)
+            return cls(np.array((1e3, 1e3 + 1)), EVEN, steps)
         if not period.singular:
             return cls(knots, sizes, steps)
         start = knots[-1] - CUSP_SHARE * (knots[-1] - knots[0])
@@ -61,6 +62,8 @@ class Plan:
     shape: tuple[object, ...]  # of the problem
     error: float  # in u, aimed for at level 1; the inner tolerances follow from it
     levels: tuple[int, ...] = ()  # the one on which the domain is checked, then the three that give the price
+    doubted: bool = False  # earlier plans did not show the second order, so three levels of this one cannot
+    neighbours: float = 0.0  # the least unit of distance, in ln x, from a probe to the points that are read with it
 
     def mesh(self, level: int) -> Mesh:
         return tuple([grading.nodes(level) for grading in self.gradings])

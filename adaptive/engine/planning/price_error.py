@@ -53,7 +53,7 @@ def to_price_error(problem: Problem, tolerance: float, method: Method, work: Wor
         # Errors made soon after an event are short waves, which die out long before the reading.
         period = problem.periods[march.period]
         # One set of weights serves all times, unless errors can pile up where paths cannot yet be.
-        now = weights if problem.steady and problem.carry is None else influence.at(march.time)
+        now = weights if problem.steady and problem.uniform and problem.carry is None else influence.at(march.time)
         return ((period.age + march.age) / period.horizon) ** tuning.SURVIVAL * float(np.vdot(errors, now))
 
     limits = Limits(tuning.FIRST_TRIAL, forced=SHORTEST_TRIAL) if problem.carry is None else CARRIED_STEPS

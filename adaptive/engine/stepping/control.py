@@ -51,6 +51,18 @@ def _accepted(march: March, error: float, outcome: Outcome) -> Step:
     return Step(march.time, march.last_step, error, band, outcome.local_steps, outcome.local_error)
 
 
+def follow(march: March, all_ages: list[Array]) -> list[Step]:
+    """Take steps that are already chosen, on one axis, to learn their estimates."""
+    history = []
+    for index, ages in enumerate(all_ages):
+        march.enter(index)
+        march.measure_slope(INSTANT * ages[-1], 0.0)
+        for age in ages.tolist():
+            outcomes = march.step(age, 0.0)
+            history.append(_accepted(march, largest(march, largest_error(outcomes)), outcomes[0]))
+    return history
+
+
 def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Array], list[Step]]:
     """March to the last date with each step's estimate within eps. Returns each period's ages, and the steps."""
     all_ages, history, size = [], [], 0.0

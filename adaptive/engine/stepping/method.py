@@ -32,3 +32,6 @@ class Method:
     def solver(self, weights: Array | None) -> Solver:
         linear = Lines(weights) if self.linear_solver == "lines" else SPARSE_SOLVERS[self.linear_solver]()
         return Splitting(linear) if self.splitting else linear
+
+
+DEFAULT = Method()

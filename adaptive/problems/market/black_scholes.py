@@ -19,3 +19,6 @@ class Lognormal(Dynamics):
 
     def variance(self, spots: Array, time: float) -> float:
         return max(forward(self._vol, time, 2), 0.0)
+
+    def period_variances(self, times: list[float]) -> list[float]:
+        return [max(forward(self._vol, time, 2), 0.0) for time in times]

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from adaptive.mesh.axes import Axis, End
 from adaptive.mesh.charts import Chart, Log, Sinh
 from adaptive.problems.market.dividends import Drop
 from estimators import Array
+from estimators.jit import kernel
 
 LEAST_SPREAD = 2e-4  # a narrower mesh around the spot would leave gamma to rounding
 MOST_SPREAD = 2.5  # at huge variances influence falls like 1 / √S, not like the density
@@ -56,6 +57,16 @@ def travel(start: Interval, legs: list[tuple[float, Drop]]) -> Interval:
     return Interval(lowest, highest)
 
 
+@kernel
+def deviations_for(tolerance: float) -> float:
+    """The standard deviations beyond which a Gaussian's tails are well below this tolerance, relative to the strike."""
+    return math.sqrt(2 * math.log(5 / min(max(tolerance, 1e-13), 1e-4)))
+
+
+def reach_for(tolerance: Array | float) -> float:
+    return deviations_for(tolerance if isinstance(tolerance, float) else float(tolerance.min()))
+
+
 def reach(probes: Interval, legs: list[tuple[float, Drop]], tails: tuple[float, float], deviations: float) -> Interval:
     """The x beyond which the probes feel nothing, given the standard deviations of ln x far down and far up.
 
@@ -79,6 +90,29 @@ def boundary_layer(spread: float, drift: float) -> float:
     return spread * min(1.0, spread / (2 * abs(drift))) if drift else spread
 
 
+@kernel
+def edge_share(reach: float, time_value: float, discount: float) -> float:
+    """What the ends do to a lognormal vanilla's u: the chance of reaching one, times the most `time_value` there."""
+    return 2 * math.erfc(reach / math.sqrt(2)) * min(time_value, 1.0) * max(discount, 1.0)
+
+
+def edge_errors(bound: Array | float, reach: Any, spread: Any, spots: Array, expiry: Any) -> Array:
+    """Rows of price, delta, gamma and theta from a `bound` on the first.
+
+    A Gaussian tail steepens with each derivative by the number of deviations out that it is.
+    """
+    errors, steepness = np.empty((4, len(spots))), reach / spread / spots
+    errors[0], errors[1], errors[3] = bound, bound * steepness, bound * reach**2 / 2 / expiry
+    errors[2] = errors[1] * steepness
+    return errors
+
+
+@kernel
+def zero_width(least_cash: float, spread: float) -> float:
+    """Where dividends can wipe the share out, the scale on which the axis must resolve x = 0."""
+    return 0.3 * min(least_cash, 1.0) * math.exp(-2 * min(spread, FARTHEST))
+
+
 def log_axis(
     near: Interval,
     whole: Interval,
@@ -94,8 +128,7 @@ def log_axis(
     """An axis graded in ln x. `features` are (x, width in ln x)."""
     chart: Chart = Log()
     if whole.low == 0:
-        # Dividends can wipe the share out, so the axis runs to zero, resolving it on the scale of the least of them.
-        chart, ends = Sinh(0.3 * min(least_cash, 1.0) * math.exp(-2 * min(spread, FARTHEST))), (End.CLOSED, ends[1])
+        chart, ends = Sinh(zero_width(least_cash, spread)), (End.CLOSED, ends[1])
     inside = [(x, width) for x, width in features if whole.low <= x <= whole.high][:MOST_FEATURES]
     places = [min(max(x, whole.low), whole.high) for x in (*whole, *near, *(x for x, _ in inside))]
     low, high, start, end, *places = chart.to_z(np.array(places)).tolist()

@@ -17,6 +17,7 @@ class Dynamics(ABC):
     spread: float  # about the standard deviation of ln S at expiry
     tails: tuple[float, float]  # its counterparts far down and far up; too small a guess is caught, and costs time
     steady = False  # σ does not depend on the spot, and is constant between dates
+    stepped = False  # σ is constant between dates at each spot
     lognormal = False  # so that the chance of going far is known
     breaks: Sequence[float] = ()  # times at which σ jumps or kinks, besides the knots of the model's curves
     cliffs: Sequence[float] = ()  # spots, over the strike, at which σ changes so abruptly that they must be nodes
@@ -30,6 +31,10 @@ class Dynamics(ABC):
     @abstractmethod
     def variance(self, spots: Array, time: float) -> Array | float:
         """σ² at the rising `spots` of a mesh, the first of which may be 0. A second factor's scale multiplies it."""
+
+    def period_variances(self, times: list[float]) -> list[float] | None:
+        """A typical σ² at each of `times`, if σ varies so mildly with the spot that a stock plan suits it."""
+        return None
 
     @classmethod
     def prepared(cls, model: Model, expiry: float, spots: Array, strike: float) -> Model:

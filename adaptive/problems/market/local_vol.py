@@ -9,12 +9,15 @@ from adaptive.problems.market.dynamics import Dynamics, dynamics_of
 from adaptive.problems.market.vol_function import VolFunction
 from estimators import Array
 
+MILD = 5.0  # the most that σ far out exceeds that at the spot by, as a factor, on an index's steep skew
+
 
 @dynamics_of(LocalVol)
 class Local(Dynamics):
     def __init__(self, model: LocalVol, expiry: float, spots: Array, strike: float) -> None:
         self._vol = vol = _scanned(model, expiry, spots, strike)
         self.breaks, self.singular_start = vol.times, vol.singular
+        self.stepped, self._places = vol.stepped, np.append(spots, strike)
         self.cliffs = [spot / strike for spot in vol.cliffs]
         self.spread = float(vol.spreads(spots, self.breaks).max())
         steps = min(self.spread, 1.0) * np.arange(4.0)
@@ -23,6 +26,11 @@ class Local(Dynamics):
 
     def variance(self, spots: Array, time: float) -> Array:
         return self._vol.at_nodes(spots, time)
+
+    def period_variances(self, times: list[float]) -> list[float] | None:
+        if self.cliffs or not self.stepped or max(self.tails) > MILD * self.spread:
+            return None
+        return [float(self._vol.variance(self._places, time).mean()) for time in times]
 
     @classmethod
     def prepared(cls, model: Model, expiry: float, spots: Array, strike: float) -> Model:

@@ -53,6 +53,7 @@ class VolFunction:
         low, high = np.log(_forward_range(model, expiry, spots)) + SCANNED_SPREADS * spread * np.array((-1, 1))
         scanned = np.exp(np.linspace(low, high, min(round(5 * (high - low) / spread) + 3, MOST_SCANNED)))
         self.times, self.restless = self._within_life(model.times or ()), False
+        self.stepped = isinstance(model.vol, VolGrid) and model.vol.in_time == "step"
         if isinstance(model.vol, VolGrid):
             self.times, self.spots = self._within_life((*self.times, *model.vol.times)), np.array(model.vol.spots)
         else:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.mesh.interpolation import resample
-from adaptive.mesh.splicing import larger, splice
+from adaptive.engine.problem import UNBOUNDED, Layer
+from adaptive.mesh.edits import ADOPT, EDIT, LIFT, PIN, REPLACE, SAVE, SHIFT, Edits, carry_out
 from adaptive.problems.market.dividends import NO_DROP, Drop
 from adaptive.problems.piecewise import Piecewise
-from adaptive.problems.spot.claims import Claim
+from adaptive.problems.spot.claims import NOTHING, Claim
 from estimators import Array
 
 
@@ -38,74 +38,83 @@ def final_payoffs(claims: tuple[Claim, ...], expiry: float, drop: Drop) -> list[
 
 
 class Date(NamedTuple):
-    """One date on one mesh, where the spot is `growth` x and a payment of 1 adds `discount` to u."""
+    """One date, on which the spot is `growth` x and a payment of 1 adds `discount` to u."""
 
-    x: Array
     time: float
     growth: float
     discount: float
     drop: Drop
 
-    def before(self, claims: tuple[Claim, ...], values: list[Array]) -> list[Array]:
-        """Each claim's values just before the date, from those just after."""
-        found, earlier = [], None
-        for claim, u in zip(claims, values, strict=True):
-            held = self.held(claim, u)
-            if self.drop != NO_DROP and claim.exercise is not None and claim.may_exercise(self.time):
-                held = self._exercise(held, self._dropped(claim.gain))
-            # With a drop, exercise before it comes first; without, only an American holder can forestall a barrier.
-            forestalls = claim.may_exercise(self.time) and (claim.american or self.drop != NO_DROP)
-            value = held
-            if claim.may_exercise(self.time) and (self.drop != NO_DROP or not claim.american):
-                value = self._exercise(held, claim.gain)
-            found.append(self._knock(claim, value, earlier, claim.gain if forestalls else None))
-            if len(found) < len(claims):
-                earlier = self._knock(claim, held if self.drop != NO_DROP else value, None, None)
-        return found
+    @property
+    def shift(self) -> tuple[float, float]:
+        """The drop in x."""
+        return self.drop.kept, self.drop.cash / self.growth
 
-    def held(self, claim: Claim, u: Array) -> Array:
-        """What holding the claim through the drop is worth, continued smoothly past its walls."""
-        if self.drop == NO_DROP:
-            return u
-        x, kept, cash = self.x, self.drop.kept, self.drop.cash / self.growth
-        inside, (low, high) = slice(None), claim.walls
-        if claim.walled:
-            inside = slice(max(int(x.searchsorted(low, "right")) - 1, 0), int(x.searchsorted(high)) + 1)
-        if len(x[inside]) < 2:
-            return u
-        lines = u[:, inside]
-        moved = resample(x[inside], lines, (kept * x - cash)[None])
-        if kept * x[0] >= cash:
-            return moved
-        return splice(x, (resample(x[inside], lines, np.zeros((1, len(x)))), moved), (cash / kept,))
-
-    def on_mesh(self, value: Piecewise) -> Piecewise:
+    def on_mesh(self, value: Piecewise | None) -> Piecewise:
+        assert value is not None
         return value.rescaled(self.growth, self.discount)
 
-    def _dropped(self, value: Piecewise | None) -> Piecewise:
+    def dropped(self, value: Piecewise | None) -> Piecewise:
         assert value is not None
         return value if self.drop == NO_DROP else value.after_drop(*self.drop)
 
-    def _exercise(self, u: Array, gain: Piecewise | None) -> Array:
-        assert gain is not None
-        gain = self.on_mesh(gain)
-        pieces = [larger(self.x, u, row) for row in gain.rows(self.x)]
-        return splice(self.x, pieces, gain.breaks) if gain.breaks else pieces[0]
 
-    def _knock(self, claim: Claim, u: Array, earlier: Array | None, gain: Piecewise | None) -> Array:
-        """u, replaced wherever the date finds the spot past a monitored barrier or carries it past a wall."""
-        checks = [(claim.monitored, claim.beyond_monitored)] * (self.time in claim.monitoring)
-        checks += [(claim.walls, claim.beyond)] * (self.drop != NO_DROP and claim.walled)
-        for interval, beyond in checks:
-            low, high = (self.drop.source(end) / self.growth for end in interval)
+class Events:
+    """Each date's edits, which turn the claims' values just after it into those just before."""
+
+    def __init__(self, claims: tuple[Claim, ...], layers: tuple[Layer, ...], dates: list[Date | None]) -> None:
+        """On a date of None, such as expiry, the values are only pinned beyond the walls."""
+        self._claims = claims
+        self._edits: list[tuple[float, ...]] = []
+        self._pieces: list[tuple[float, float, float]] = []
+        walled = [(slot, layer) for slot, layer in enumerate(layers) if layer.walled and claims[slot].beyond]
+        starts = [0]
+        for date in dates:
+            for slot, claim in enumerate(claims):
+                if date is not None:
+                    self._undo(slot, claim, date)
+            for slot, layer in walled:
+                self._edit(PIN, slot, (layer.low, layer.high), claims[slot].or_exercise(claims[slot].beyond or NOTHING))
+            starts.append(len(self._edits))
+        self.edits: Edits = np.array(self._edits, EDIT)
+        self.pieces, self.starts = np.array(self._pieces, float).reshape(-1, 3), np.array(starts)
+
+    def before(self, date: int, x: Array, values: list[Array]) -> list[Array]:
+        start, stop = self.starts[date : date + 2].tolist()
+        if start == stop:
+            return values
+        slots = np.array([*values, values[0]])
+        carry_out(x, slots, self.edits[start:stop], self.pieces)
+        return list(slots[:-1])
+
+    def _undo(self, slot: int, claim: Claim, date: Date) -> None:
+        drops, may_exercise = date.drop != NO_DROP, claim.may_exercise(date.time)
+        if drops:
+            self._edits.append((SHIFT, slot, 0, 0, *claim.walls, *date.shift))
+        if may_exercise and not claim.american:
+            self._edit(LIFT, slot, UNBOUNDED, date.on_mesh(date.dropped(claim.gain)))
+        if slot < len(self._claims) - 1:  # what the next claim turns into cannot have been exercised before the drop
+            self._edit(SAVE, slot, UNBOUNDED)
+            self._knock(len(self._claims), claim, date, None)
+        if may_exercise and drops:
+            self._edit(LIFT, slot, UNBOUNDED, date.on_mesh(claim.gain))
+        # With a drop, exercise before it comes first; without, only an American holder can forestall a barrier.
+        self._knock(slot, claim, date, claim.gain if may_exercise and (claim.american or drops) else None)
+
+    def _knock(self, slot: int, claim: Claim, date: Date, gain: Piecewise | None) -> None:
+        """Replace u wherever the date finds the spot past a monitored barrier, or carries it past a wall."""
+        checks = [(claim.monitored, claim.beyond_monitored)] * (date.time in claim.monitoring)
+        checks += [(claim.walls, claim.beyond)] * (date.drop != NO_DROP and claim.walled)
+        for (low, high), beyond in checks:
+            interval = date.drop.source(low) / date.growth, date.drop.source(high) / date.growth
             if beyond is None:
-                assert earlier is not None
-                u = splice(self.x, (earlier, u, earlier), (low, high))
-                continue
-            outside = self.on_mesh(self._dropped(beyond) if gain is None else self._dropped(beyond).maximum(gain))
-            # A break on the barrier itself belongs to neither side.
-            below = [place for place in outside.breaks if place < low * (1 - 1e-12)]
-            above = [place for place in outside.breaks if place > high * (1 + 1e-12)]
-            rows = outside.rows(self.x)
-            u = splice(self.x, (*rows[: len(below) + 1], u, *rows[-len(above) - 1 :]), (*below, low, high, *above))
-        return u
+                self._edit(ADOPT, slot, interval)
+            else:
+                outside = date.dropped(beyond)
+                self._edit(REPLACE, slot, interval, date.on_mesh(outside if gain is None else outside.maximum(gain)))
+
+    def _edit(self, kind: int, slot: int, interval: tuple[float, float], value: Piecewise | None = None) -> None:
+        first = len(self._pieces)
+        if value is not None:
+            self._pieces += [(start, *line) for start, line in value.pieces()]
+        self._edits.append((kind, slot, first, len(self._pieces), *interval, 1.0, 0.0))

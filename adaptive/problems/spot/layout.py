@@ -16,7 +16,6 @@ KEPT_REACH = 1.2
 PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
 INFLOW_CLEARANCE = 3.0  # times the drift, since upwinding on coarse cells smears what flows in
 FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
-UNBOUNDED = (-math.inf, math.inf)
 
 
 class Layout(NamedTuple):
@@ -30,7 +29,7 @@ class Layout(NamedTuple):
         """Whether the frame moves, and a layer for each claim. Walls stop it moving, unless all are out of reach."""
         walled = tuple([Layer(self._may_stop_early(claim), *claim.walls) for claim in self.claims])
         layers = walled
-        if self.settings.moving is not False and any([layer[1:] != UNBOUNDED for layer in walled]):
+        if self.settings.moving is not False and any([layer.walled for layer in walled]):
             if not self._walls_out_of_reach(final_drop):
                 return False, walled
             layers = tuple([Layer(layer.constrained) for layer in walled])
@@ -47,7 +46,7 @@ class Layout(NamedTuple):
         return all(claim.walls[0] < low and high < claim.walls[1] for claim in self.claims)
 
     @property
-    def _drift_dominates(self) -> bool:
+    def drift_dominates(self) -> bool:
         return abs(self.frame.total_drift) > PECLET * self.dynamics.spread
 
     def _should_move(self, constrained: bool) -> bool:
@@ -57,11 +56,13 @@ class Layout(NamedTuple):
             return False
         if self.dynamics.spread == 0 and not (gain and gain.breaks):
             return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
+        if self.dynamics.stepped and not (self.dynamics.steady or self.drift_dominates):
+            return False  # so that the coefficients stay as they are between dates
         if gain is not None and constrained:
-            if gain.breaks or (self._drift_dominates and gain.lines[0][0] * drift < 0):
+            if gain.breaks or (self.drift_dominates and gain.lines[0][0] * drift < 0):
                 return False
-            return self._drift_dominates or not self.settings.everywhere
-        return self._drift_dominates or not self.claims[-1].monitoring
+            return self.drift_dominates or not self.settings.everywhere
+        return self.drift_dominates or not self.claims[-1].monitoring
 
     def shuts_inflow(self, layers: tuple[Layer, ...], moving: bool) -> bool:
         """Whether to drop the drift at an end where it flows in, and move the ends out of its reach instead.
@@ -69,7 +70,7 @@ class Layout(NamedTuple):
         The linear rule differences downwind there. Under strong drift that breaks the complementarity solve.
         """
         return (
-            self._drift_dominates
+            self.drift_dominates
             and layers[0].constrained
             and not (moving or self.settings.everywhere or self.settings.transparent)
         )

@@ -1,24 +1,27 @@
 """Vanillas, digitals, piecewise linear payoffs and barriers, under every model."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Probes, Problem, Settings, Times
-from adaptive.inputs.checks import snap
+from adaptive.engine.planning import stock
+from adaptive.engine.problem import Coefficients, Probes, Problem, Script, Settings, Times
 from adaptive.inputs.contracts import Barrier, Plain, Vanilla
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Mesh
+from adaptive.mesh.edits import shift
 from adaptive.mesh.splicing import on_mesh
 from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.market.dividends import NO_DROP, drops
-from adaptive.problems.market.domain import Interval, apart_from, dates_between
+from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import Frame
 from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.spot.events import Date, final_payoffs
-from adaptive.problems.spot.layout import UNBOUNDED, Layout
-from adaptive.solvers.base import Obstacle
+from adaptive.problems.spot.events import Date, Events, final_payoffs
+from adaptive.problems.spot.layout import Layout
+from adaptive.solvers.base import ABSENT, STILL, Obstacle
+from adaptive.solvers.state import Motion
 from estimators import Array, Mask
 from estimators.jit import kernel
 
@@ -56,13 +59,13 @@ class SpotProblem(Problem):
         self.claims = claims(contract, self.spot_unit, self.unit)
         self.drops = drops(model, expiry, self.spot_unit)
         self.dynamics = kind_of(model)(model, expiry, spots, self.spot_unit)
-        self.steady = self.dynamics.steady
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
 
         layout = Layout(self.claims, self.frame, self.dynamics, settings, Interval.around(self.spots))
         self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
+        self.steady = self.dynamics.steady or (self.dynamics.stepped and not self.moving)
         self._shut_inflow = layout.shuts_inflow(self.layers, self.moving)
         self._scales = self.frame.scales(self.moving)
         self._place_probes(starts)
@@ -72,14 +75,18 @@ class SpotProblem(Problem):
         first = layout.axis(self.layers, self.moving, Interval.around(self.probes.x), kinks, self.periods)
         self.axes = (first, *self.dynamics.second_axis(settings))
         self.labels = model.axes
+        self.scripted = self.steady and len(self.axes) == len(self.layers) == 1
+        self.scripted &= not (self.quiet_dates or self._shut_inflow)
+        if self.scripted and self._vanilla and not (layout.drift_dominates or settings.transparent):
+            self.shares = self._shares_if_tame()
 
     def terminal(self, mesh: Mesh) -> list[Array]:
-        return self._pinned(mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
+        return self._events.before(0, mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
 
     def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients:
         x = mesh[0]
         if self.steady:
-            diffusion = _lognormal(x, self.dynamics.variance(x, self.frame.middles[period]))
+            diffusion = self._steady_diffusion(x, period)
         else:
             variances = [self.dynamics.variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
             diffusion = np.where(x > 0, np.array(variances).reshape(len(times), -1), 0.0) * (x * x / 2)
@@ -92,24 +99,28 @@ class SpotProblem(Problem):
         return Coefficients(diffusion, drift, rate, self.dynamics.second_factor(mesh))
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
-        gain = self.claims[0].gain
-        assert gain is not None
-        if not self.moving:
-            return Obstacle(gain.closed(mesh[0])[None])
-        (slope, intercept), (growth, discount) = gain.lines[0], self._scales[period]
-        dividend_yield, rate = self.frame.yields[period], self.frame.rates[period]
-        return Obstacle(
-            mesh[0][None], (slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf)
-        )
+        return Obstacle(self._obstacle_shape(mesh[0]), self._motion(period))
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
-        return self._pinned(mesh[0], self._date(mesh, date).before(self.claims, values))
+        return self._events.before(date, mesh[0], values)
+
+    def script(self, mesh: Mesh) -> Script:
+        x, events = mesh[0], self._events
+        if self.dynamics.steady:
+            diffusions = _lognormal(x, 1.0)
+        else:
+            diffusions = np.concatenate([self._steady_diffusion(x, period) for period in range(len(self.periods))])
+        shape = self._obstacle_shape(x) if self.layers[0].constrained else x[None]
+        return Script(diffusions, x, shape, self._terms, events.edits, events.pieces, events.starts)
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
-        claim, today = self.claims[0], self._date(mesh, date)
+        claim, today = self.claims[0], self._date(date)
         if claim.gain is None or not claim.may_exercise(today.time) or (claim.american and today.drop == NO_DROP):
             return None
-        return today.on_mesh(claim.gain)(mesh[0]) - today.held(claim, values[0])
+        held = values[0].copy()
+        if today.drop != NO_DROP:
+            shift(mesh[0], held, *today.shift, *claim.walls)
+        return today.on_mesh(claim.gain)(mesh[0]) - held
 
     def quote(self, readings: Array) -> Array:
         rate, drift = (
@@ -120,19 +131,15 @@ class SpotProblem(Problem):
         return readings
 
     def edge_bound(self) -> Array | None:
-        """For a lognormal vanilla: the chance of reaching an end, times the most time value it has there."""
+        """Known for a lognormal vanilla."""
         spread, frame, settings = self.dynamics.spread, self.frame, self.settings
         if not (self._vanilla and self.dynamics.lognormal) or settings.transparent:
             return None
         time_value = spread + sum(
             [(abs(r) + abs(q)) * s.length for r, q, s in zip(frame.rates, frame.yields, self.periods, strict=True)]
         )
-        discount = max(math.exp(-frame.total_interest), 1.0)
-        bound = 2 * math.erfc(settings.reach / math.sqrt(2)) * min(time_value + bool(self.drops), 1.0) * discount
-        # A Gaussian tail steepens with each derivative by the number of deviations out that it is.
-        steepness = settings.reach / self.axes[0].spread / (self.spot_unit * self.spots)
-        ageing = np.full(len(steepness), settings.reach**2 / 2 / self.dates[0])
-        return bound * self.unit * np.array((np.ones(len(steepness)), steepness, steepness**2, ageing))
+        bound = self.unit * edge_share(settings.reach, time_value + bool(self.drops), math.exp(-frame.total_interest))
+        return edge_errors(bound, settings.reach, self.axes[0].spread, self.spot_unit * self.spots, self.dates[0])
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         first = self.claims[0]
@@ -152,27 +159,64 @@ class SpotProblem(Problem):
         growth = self.frame.growth(time) if self.moving else 1.0
         return mesh[0] * (self.spot_unit * growth), *mesh[1:]
 
-    def _date(self, mesh: Mesh, date: int) -> Date:
-        time = self.dates[date]
-        return Date(mesh[0], time, *self._scales[date], self.drops.get(time, NO_DROP))
+    def _steady_diffusion(self, x: Array, period: int) -> Array:
+        time = self.frame.middles[period]
+        if self.dynamics.steady:
+            return _lognormal(x, self.dynamics.variance(x, time))
+        return (self.dynamics.variance(x * self.spot_unit, time) * (x * x / 2))[None]
 
-    def _pinned(self, x: Array, values: list[Array]) -> list[Array]:
-        if self.moving:  # it has no walls
-            return values
-        for claim, layer, u in zip(self.claims, self.layers, values, strict=True):
-            if claim.beyond is not None and layer[1:] != UNBOUNDED:
-                left = (x <= layer.low) | (x >= layer.high)
-                u[:, left] = claim.or_exercise(claim.beyond)(claim.outside(x[left]))
-        return values
+    def _obstacle_shape(self, x: Array) -> Array:
+        gain = self.claims[0].gain
+        assert gain is not None
+        return (x if self.moving else gain.closed(x))[None]
+
+    def _motion(self, period: int) -> Motion:
+        gain = self.claims[0].gain
+        if gain is None or not self.layers[0].constrained:
+            return ABSENT
+        if not self.moving:
+            return STILL
+        (slope, intercept), (growth, discount) = gain.lines[0], self._scales[period]
+        dividend_yield, rate = self.frame.yields[period], self.frame.rates[period]
+        return slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf
+
+    @cached_property
+    def _terms(self) -> Array:
+        frame, rows = self.frame, []
+        for period, (time, rate, paid_out) in enumerate(zip(frame.middles, frame.rates, frame.yields, strict=True)):
+            variance = self.dynamics.variance(self.spots, time) if self.dynamics.steady else 1.0
+            carry = (0.0, 0.0) if self.moving else (rate - paid_out, rate)
+            rows.append((period in self.break_dates, variance, *carry, *self._motion(period)))
+        return np.array(rows)
+
+    @cached_property
+    def _events(self) -> Events:
+        inner = range(1, len(self.dates) - 1)
+        return Events(
+            self.claims, self.layers, [None, *[None if i in self.break_dates else self._date(i) for i in inner]]
+        )
+
+    def _date(self, date: int) -> Date:
+        time = self.dates[date]
+        return Date(time, *self._scales[date], self.drops.get(time, NO_DROP))
+
+    def _shares_if_tame(self) -> list[float] | None:
+        (start, end), events = self.axes[0].near, len(self.periods) - len(self.break_dates)
+        tame = stock.is_tame(self.dynamics.spread, end - start, events)
+        if not tame or (variances := self.dynamics.period_variances(self.frame.middles)) is None:
+            return None
+        pairs = [(variance * part.length, part.length) for variance, part in zip(variances, self.periods, strict=True)]
+        total = sum([variance for variance, _ in pairs])
+        return [stock.share(variance / total, length / self.dates[0]) for variance, length in pairs]
 
     def _find_dates(self, model: Model, expiry: float, starts: Array | None) -> None:
-        bends = [time for curve in model.curves for time in curve.times]
-        self.uniform = not bends
-        times = {*self.drops, *[snap(time, expiry) for time in bends], *(() if starts is None else starts.tolist())}
+        times = {*self.drops, *(() if starts is None else starts.tolist())}
         for claim in self.claims:
             times.update(claim.exercise or (), claim.monitoring)
         dates = dates_between(expiry, times)
-        breaks = apart_from(dates, self.dynamics.breaks)
+        bends = [*self.dynamics.breaks, *[time for curve in model.curves for time in curve.times]]
+        self.uniform = not bends
+        breaks = apart_from(dates, bends)
         dates = dates_between(expiry, (*dates, *breaks)) if breaks else dates
         self.set_dates(dates, () if starts is None else times, breaks, self.dynamics.singular_start)
 
