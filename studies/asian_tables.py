@@ -9,8 +9,7 @@ from adaptive.engine.checking.nested import Checked, check
 from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
-from adaptive.problems.paths.fixed_strike_asian import FixedStrikeAsianProblem
-from adaptive.problems.paths.flat import Flat
+from adaptive.problems.paths.spot_and_average import SpotAndAverageProblem
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from studies.fixed_meshes import marched, quotes
@@ -36,10 +35,10 @@ PAPER_PRICES = {
 }
 
 
-def in_two_dimensions(contract: ad.Asian, market: Flat, spot: float, tol: float) -> Checked:
+def in_two_dimensions(contract: ad.Asian, market: ad.Model, spot: float, tol: float) -> Checked:
     """Any fixed-strike Asian by the equation that `price` keeps for early exercise."""
     return check(
-        partial(FixedStrikeAsianProblem, contract, market, np.array([spot])), Settings(), tol, Method(), Work(60.0)
+        partial(SpotAndAverageProblem, contract, market, np.array([spot])), Settings(), tol, Method(), Work(60.0)
     )
 
 
@@ -88,7 +87,7 @@ def run(report: Report) -> None:
         [{"source": "Meyer, extrapolated", "price": 5.7124, "error": np.nan, "delta": 0.5591, "gamma": 3.0574}],
     )
     for tol in (1e-2,) if report.quick else (1e-2, 1e-3, 1e-4):
-        found = in_two_dimensions(call, Flat(0.1, 0.0, 0.4), 100.0, tol)
+        found = in_two_dimensions(call, ad.BlackScholes(0.1, 0.4), 100.0, tol)
         price, delta, gamma, _ = found.verdict.quotes[:, 0]
         meyer.append(
             {

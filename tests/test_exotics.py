@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import adaptive as ad
-from adaptive.problems.paths.flat import Flat
 from studies.asian_tables import in_two_dimensions
 from studies.independent import closed_form, conventions, trees
 
@@ -49,7 +48,7 @@ def test_at_expiry_a_contract_is_worth_its_payoff():
 @pytest.mark.parametrize("terms", [{}, {"average": 104, "elapsed": 0.5}, {"fixings": [0.3, 0.6, 1.0]}])
 def test_the_asian_in_two_dimensions_agrees_with_one(terms):
     contract = ad.Asian("put", 100, 1, **terms)
-    one, two = ad.price(contract, FLAT, 98, 1e-4), in_two_dimensions(contract, Flat(0.05, 0.02, 0.25), 98, 3e-3)
+    one, two = ad.price(contract, FLAT, 98, 1e-4), in_two_dimensions(contract, FLAT, 98, 3e-3)
     assert abs(one.price - two.verdict.quotes[0, 0]) <= one.error + two.verdict.errors[0, 0] <= 3.1e-3
     assert [one.delta, one.gamma, one.theta] == pytest.approx(two.verdict.quotes[1:, 0], rel=0.02)
 

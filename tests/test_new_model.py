@@ -73,7 +73,7 @@ def test_what_a_model_has_not_stated_is_refused():
     with pytest.raises(ad.InvalidInput, match="'vega', which Bare does not define"):
         Bare().bumped("vega", 0.01)
     for build in (
-        lambda: ad.price(ad.Asian("put", 1, 1), MODEL, 1),
+        lambda: ad.price(ad.Lookback("put", 1, 1), MODEL, 1),
         lambda: ad.price(CALL, MODEL, 1, far_field="exact"),
     ):
         with pytest.raises(ad.InvalidInput, match="BlackScholes"):

@@ -102,7 +102,7 @@ def try_anything(outcomes, data):
         (lambda: ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 0), "tol"),
         (lambda: ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, variant="S1a"), "does not fit BlackScholes"),
         (lambda: ad.price(SEYDEL_PUT, ad.LocalVol(0, lambda s, t: -s), 50), "vol.*at least 0"),
-        (lambda: ad.price(ad.Asian("put", 10, 1), HESTON_MODEL, 10), "not supported.*work under"),
+        (lambda: ad.price(ad.Asian("put", 10, 1, "american"), HESTON_MODEL, 10), "not supported.*work under"),
         (lambda: ad.price(ad.Lookback("put", 50, 1, "american"), SEYDEL_MODEL, 50), "not supported"),
         (lambda: ad.price(HESTON_PUT, HESTON_MODEL, 10, far_field="exact"), "far_field"),
     ],

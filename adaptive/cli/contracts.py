@@ -7,7 +7,10 @@ from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse, word
 from adaptive.inputs.contracts import STYLES, Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 
-PATH_FLAGS = {"asian": ("fixings", "average", "elapsed", "past_fixings"), "lookback": ("fixings", "extreme")}
+PATH_FLAGS = {
+    "asian": ("fixings", "average", "elapsed", "past_fixings", "geometric"),
+    "lookback": ("fixings", "extreme"),
+}
 
 
 def build(

@@ -40,7 +40,10 @@ def price(
     knock: Annotated[str | None, option("out (default) or in.", "Barrier", metavar="WORD")] = None,
     rebate: Annotated[float | None, option("Paid at the hit if out, at expiry if in.", "Barrier")] = None,
     monitoring: Annotated[str | None, option("Dates; continuous by default.", "Barrier", metavar=TIMES)] = None,
-    asian: Annotated[bool, option("On the arithmetic average.", "Asian and lookback", "--asian")] = False,
+    asian: Annotated[bool, option("On the average.", "Asian and lookback", "--asian")] = False,
+    geometric: Annotated[
+        bool, option("The average is the geometric mean.", "Asian and lookback", "--geometric")
+    ] = False,
     lookback: Annotated[bool, option("On the extreme.", "Asian and lookback", "--lookback")] = False,
     fixings: Annotated[str | None, option("Dates; continuous by default.", "Asian and lookback", metavar=TIMES)] = None,
     average: Annotated[float | None, option("The average so far.", "Asian and lookback")] = None,
@@ -85,6 +88,7 @@ def price(
         "average": average,
         "elapsed": elapsed,
         "past_fixings": past_fixings,
+        "geometric": geometric or None,
         "extreme": extreme,
     }
     kinds = {"digital": digital, "points": points, "asian": asian or None, "lookback": lookback or None}

@@ -2,7 +2,7 @@
 
 A problem is marched backward in time, from dates[0] to dates[-1]. With τ the time marched, it is
 
-    u_τ = s(y) a(x, t) u_xx + b(x) u_x - r u + c(y) u_yy + d(y) u_y + e(x) f(y) u_xy + λ,
+    u_τ = s(y) (a(x, t) u_xx + g(x) u_x) + b(x) u_x - r u + c(y) u_yy + d(y) u_y + e(x) f(y) u_xy + λ,
     u ≥ ψ(x, t),   λ ≥ 0,   λ (u - ψ) = 0,
 
 between dates, with an event on each date. Values are arrays of shape (y nodes, x nodes), with one row
@@ -31,7 +31,7 @@ INSET = 1e-11  # years; coefficients are sampled this far inside a period, since
 
 
 class SecondFactor(NamedTuple):
-    """s, c, d, e and f in the equation."""
+    """s, c, d, e, f and g in the equation."""
 
     scale: Array
     typical_scale: float  # the s at which drift and diffusion in x are compared, to decide on upwinding
@@ -39,6 +39,7 @@ class SecondFactor(NamedTuple):
     drift: Array
     cross_x: Array
     cross_y: Array
+    drift_x: Array | float = 0.0
 
 
 class Coefficients(NamedTuple):
@@ -96,6 +97,7 @@ class Settings(NamedTuple):
     everywhere: bool = False  # cover every spot of interest, not just the probes
     moving: bool | None = None  # whether x follows the forward; None leaves it to the problem
     transparent: bool = False
+    unit: float | None = None  # the spot that x = 1 stands for, if the contract has no scale of its own
 
 
 class Problem(ABC):
@@ -113,6 +115,7 @@ class Problem(ABC):
     uniform = True  # and the same in every period
 
     carry: Carry | None = None
+    opening: Callable[[Mesh, Array], Array] | None = None  # a linear event at time 0, on a stack of u and its kin
 
     @abstractmethod
     def terminal(self, mesh: Mesh) -> list[Array]:

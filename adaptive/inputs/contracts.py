@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+import numpy as np
+
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, MAX_YEARS, Numbers, amount, items, number, refuse, schedule, store, word
 
@@ -139,11 +141,12 @@ class Barrier:
 
 @dataclass(frozen=True)
 class Asian:
-    """An option on the arithmetic average against `strike`, or on the spot against the average if strike is None.
+    """An option on the average against `strike`, or on the spot against the average if strike is None.
 
     `fixings` is None for a continuous average, or the times still to come; a fixing at 0 is the spot.
     A contract under way has the `average` so far, over `elapsed` years if continuous, or else over
     `past_fixings` fixings. Early exercise pays on the average up to that moment.
+    The average, and any so far, is the arithmetic mean, or with `geometric` the geometric one.
     """
 
     right: Right
@@ -154,9 +157,12 @@ class Asian:
     average: float | None = None
     elapsed: float = 0.0
     past_fixings: int = 0
+    geometric: bool = False
 
     def __post_init__(self) -> None:
         _check_path_terms(self)
+        if not isinstance(self.geometric, bool | np.bool_):
+            raise refuse("geometric", self.geometric, "True or False")
         count = number("past_fixings", self.past_fixings, 0, 1e6)
         if not count.is_integer():
             raise refuse("past_fixings", self.past_fixings, "a whole number")
@@ -165,6 +171,7 @@ class Asian:
             average=None if self.average is None else amount("average", self.average),
             elapsed=number("elapsed", self.elapsed, 0.0, MAX_YEARS, " (years)"),
             past_fixings=int(count),
+            geometric=bool(self.geometric),
         )
         used, unused = ("elapsed", "past_fixings") if self.fixings is None else ("past_fixings", "elapsed")
         if getattr(self, unused):

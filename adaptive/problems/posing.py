@@ -8,37 +8,28 @@ from adaptive.engine.problem import Problem, Settings
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
-from adaptive.inputs.market import Curve, accrued
+from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes, Model
 from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.paths.european_asian import EuropeanAsianProblem
-from adaptive.problems.paths.fixed_strike_asian import FixedStrikeAsianProblem
-from adaptive.problems.paths.flat import Flat
 from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsianProblem
+from adaptive.problems.paths.geometric_asian import GeometricAsianProblem
 from adaptive.problems.paths.lookback import LookbackProblem
+from adaptive.problems.paths.market import scales_with_spot
 from adaptive.problems.paths.running_average import RunningAverage
+from adaptive.problems.paths.spot_and_average import SpotAndAverageProblem
 from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.problem import SpotProblem
 from estimators import Array, Mask
 
 SUPPORTED = (
     "Vanilla, Digital, PiecewiseLinear and Barrier work under BlackScholes, LocalVol and Heston, with curves and "
-    "dividends; Asian and Lookback work under BlackScholes with a constant rate, vol and dividend_yield and no "
-    "dividends; all may be exercised early, except a fixed-strike Lookback"
+    "dividends; so does Asian, but under Heston it is European with no cash dividends; Lookback works under "
+    "BlackScholes with no cash dividends, and is European if its strike is fixed"
 )
 MOST_INTEREST = 30.0  # beyond it, discounting loses most digits of a float
 MONEYNESS = 1e30  # the most that a spot may differ from the strike by, as a factor
-
-
-def flat_market(model: Model, expiry: float) -> Flat | None:
-    """The model as three numbers, if that is all there is to it up to expiry."""
-    if not isinstance(model, BlackScholes) or drops(model, expiry, 1.0):
-        return None
-    rate, dividend_yield, vol = model.rate, model.dividend_yield, model.vol
-    if isinstance(rate, Curve) or isinstance(dividend_yield, Curve) or isinstance(vol, Curve):
-        return None
-    return Flat(rate, dividend_yield, vol)
 
 
 def simplest(contract: Contract) -> Contract:
@@ -65,9 +56,14 @@ def check_pairing(contract: Contract, model: Model) -> None:
     if not isinstance(contract, Asian | Lookback):
         return
     name, early = type(contract).__name__, contract.exercise != "european"
-    if flat_market(model, contract.expiry) is None:
-        extras = " with curves or dividends" * isinstance(model, BlackScholes)
-        raise InvalidInput(f"{name} under {type(model).__name__}{extras} is not supported. {SUPPORTED}")
+    lookback, factors = isinstance(contract, Lookback), len(model.axes) > 1
+    pairing = f"{name} under {type(model).__name__}"
+    if (lookback and factors) or ((lookback or factors) and not kind_of(model).steady):
+        raise InvalidInput(f"{pairing} is not supported. {SUPPORTED}")
+    if (lookback or factors) and not scales_with_spot(model, contract.expiry):
+        raise InvalidInput(f"{pairing} with cash dividends is not supported. {SUPPORTED}")
+    if factors and early:
+        raise InvalidInput(f"{pairing} with early exercise is not supported. {SUPPORTED}")
     if isinstance(contract, Lookback) and early and contract.strike is not None:
         raise InvalidInput(f"exercise={contract.exercise!r} on a fixed-strike Lookback is not supported. {SUPPORTED}")
     if isinstance(contract, Asian) and early and contract.expiry and 0.0 in RunningAverage(contract).fixings:
@@ -112,14 +108,15 @@ def prepared(model: Model, contract: Contract, spots: Array) -> Model:
 def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> Problem:
     if not isinstance(contract, Asian | Lookback):
         return SpotProblem(contract, model, spots, settings)
-    market = flat_market(model, contract.expiry)
-    assert market is not None
     if isinstance(contract, Lookback):
-        return LookbackProblem(contract, market, spots, settings)
-    if contract.exercise == "european":
-        return EuropeanAsianProblem(contract, market, spots, settings)
-    kind = FloatingStrikeAsianProblem if contract.strike is None else FixedStrikeAsianProblem
-    return kind(contract, market, spots, settings)
+        return LookbackProblem(contract, model, spots, settings)
+    if scales_with_spot(model, contract.expiry):
+        if contract.exercise == "european":
+            kind = GeometricAsianProblem if contract.geometric else EuropeanAsianProblem
+            return kind(contract, model, spots, settings)
+        if contract.strike is None:
+            return FloatingStrikeAsianProblem(contract, model, spots, settings)
+    return SpotAndAverageProblem(contract, model, spots, settings)
 
 
 def alive(contract: Contract, spots: Array) -> Mask:
@@ -149,22 +146,26 @@ def settlement(contract: Contract, spots: Array) -> Array:
 
 def _path_settlement(contract: Asian | Lookback, spots: Array) -> Array:
     """At expiry, the average or extreme moves by `share` of any move in the spot."""
+    bend = 0 * spots
     if isinstance(contract, Asian):
         averaging = RunningAverage(contract)
-        share = np.full(len(spots), 1 - averaging.past / averaging.total if averaging.total else 1.0)
-        level = (1 - share) * averaging.average + share * spots
+        kept = averaging.past / averaging.total if averaging.total else 0.0
+        level = averaging.blend(np.full(len(spots), averaging.average), spots, kept)
+        share = (1 - kept) * (level / spots if contract.geometric else np.ones(len(spots)))
+        bend = -kept * share / spots if contract.geometric else bend
     else:
         extreme = np.maximum if (contract.right == "put") == (contract.strike is None) else np.minimum
         level = extreme(spots, contract.extreme or spots)
         share = 1.0 * (level == spots)
     sign = 1.0 if contract.right == "call" else -1.0
     gain, slope = (spots - level, 1 - share) if contract.strike is None else (level - contract.strike, share)
-    return np.array((np.maximum(sign * gain, 0.0), sign * slope * (sign * gain > 0), 0 * spots, 0 * spots))
+    bend, paying = -bend if contract.strike is None else bend, sign * (sign * gain > 0)
+    return np.array((np.maximum(sign * gain, 0.0), paying * slope, paying * bend, 0 * spots))
 
 
 def check_transparent(contract: Contract, model: Model) -> None:
-    market = flat_market(model, contract.expiry)
-    if not (isinstance(contract, Vanilla) and market is not None and market.vol > 0):
+    flat = not (model.curves or drops(model, contract.expiry, 1.0))
+    if not (isinstance(contract, Vanilla) and isinstance(model, BlackScholes) and flat and model.vol):
         raise InvalidInput(
             "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol and no "
             "dividends; use 'linear'"

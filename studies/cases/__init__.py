@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from studies.cases import desk, textbook
+from studies.cases import desk, paths, textbook
 from studies.cases.draw import Draw, Made
 
 
@@ -40,6 +40,13 @@ KINDS: dict[Callable[[Draw], Made], tuple[int, tuple[float, ...]]] = {
     desk.fitted_heston: (4, COARSE),
     desk.fitted_heston_barrier: (3, COARSE),
     desk.daily_dates: (2, COARSE),
+    paths.asian_on_curves: (3, MEDIUM),
+    paths.geometric_asian: (3, MEDIUM),
+    paths.early_asian_on_curves: (1, COARSE),
+    paths.asian_with_cash: (2, COARSE),
+    paths.local_vol_asian: (1, COARSE),
+    paths.heston_asian: (2, COARSE),
+    paths.lookback_on_curves: (3, MEDIUM),
 }
 _DECK = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 

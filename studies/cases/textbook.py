@@ -87,16 +87,16 @@ def local_vol(d: Draw) -> Made:
 
 
 def asian(d: Draw) -> Made:
-    return _asian(d, d.pick(d.strike, d.strike, None), "european"), d.black_scholes(), None
+    return draw_asian(d, d.pick(d.strike, d.strike, None), "european"), d.black_scholes(), None
 
 
 def early_asian(d: Draw) -> Made:
     d.vol, d.expiry = d.between(0.05, 0.7), min(d.expiry, 3.0)
     d.spot = d.near(d.strike, 1.0)
-    return _asian(d, d.pick(d.strike, None), d.pick("american", "american", d.dates(4))), d.black_scholes(), None
+    return draw_asian(d, d.pick(d.strike, None), d.pick("american", "american", d.dates(4))), d.black_scholes(), None
 
 
-def _asian(d: Draw, strike: float | None, exercise: Any) -> ad.Asian:
+def draw_asian(d: Draw, strike: float | None, exercise: Any) -> ad.Asian:
     fixings = d.pick(None, d.dates(12))
     past = {"elapsed": d.expiry * d.uniform(0.1, 2)} if fixings is None else {"past_fixings": d.pick(1, 3, 10)}
     under_way = d.pick({}, past | {"average": d.near(d.strike, 0.7)})

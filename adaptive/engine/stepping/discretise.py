@@ -25,10 +25,13 @@ def discretise(problem: Problem, mesh: Mesh, period: int, times: Times) -> list[
         whole = Operator(stencil(x, diffusion, drift, discount, reflect, False), 0, len(x))
     else:
         # Upwinding line by line would be first order wherever s(y) nears 0, though u is smooth there.
-        along = stencil(x, second.typical_scale * diffusion, drift, discount, reflect, True)
+        typical, inner_drift = second.typical_scale, np.zeros(len(x))
+        along = stencil(x, typical * diffusion, drift + typical * second.drift_x, discount, reflect, True)
+        inner_drift += second.drift_x
+        inner_drift[0] = inner_drift[-1] = 0.0  # the sweeps take the ends to be the same on every line
         coupling = Coupling(
-            excess=second.scale - second.typical_scale,
-            scaled=stencil(x, diffusion, np.zeros(len(x)), 0.0, LINEAR, True)[0],
+            excess=second.scale - typical,
+            scaled=stencil(x, diffusion, inner_drift, 0.0, LINEAR, True)[0],
             across=stencil_across(mesh[1], second.diffusion, second.drift),
             cross_x=centred(x, second.cross_x),
             cross_y=centred(mesh[1], second.cross_y),

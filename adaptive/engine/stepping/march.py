@@ -21,7 +21,7 @@ from adaptive.solvers import costs
 from adaptive.solvers.base import ABSENT, Aim, Obstacle, Stalled
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.state import MULTIPLIER, PREVIOUS, SLOPE, VALUE, bdf2, restart
-from adaptive.solvers.sweeps import STALLED_SWEEPS
+from adaptive.solvers.sweeps import STALLED_SWEEPS, THOROUGH_STEPS
 from adaptive.solvers.work import OutOfWork, Work
 from estimators import Array
 from estimators.time import step_error
@@ -120,8 +120,11 @@ class March:
         if self.after_break:
             ages = np.concatenate((LEAD * ages[:1], ages))
         most = RUN // self._size + 1 if self._in_runs else len(ages)
+        last = ages[-1]
+        if not self.problem.steady and self._coupled():  # sweeps take one set of coefficients in each call
+            most, last = 1, ages[-THOROUGH_STEPS:][0]
         for run in (ages,) if len(ages) <= most else np.split(ages, range(most, len(ages), most)):
-            if not (self._in_runs and self._run(run, tolerance, read and run[-1] == ages[-1])):
+            if not (self._in_runs and self._run(run, tolerance, read and run[-1] >= last)):
                 for age in run.tolist():
                     self._step_or_halve(age, tolerance, MAX_HALVINGS)
 
@@ -160,8 +163,15 @@ class March:
         return not self.last_step and self.period in self.problem.break_dates
 
     def surfaces(self) -> list[Surface]:
-        layers = zip(self.states, self.obstacles, self.operators, strict=True)
+        states, opening = self.states, self.problem.opening
+        if opening is not None and self.time <= 0:
+            states = [opening(self.mesh, state) for state in states]
+        layers = zip(states, self.obstacles, self.operators, strict=True)
         return [Surface(self.mesh, state, floor.at(self.age), op.start, op.stop) for state, floor, op in layers]
+
+    def _coupled(self) -> bool:
+        problem, middle = self.problem, sum(self.problem.dates[self.period : self.period + 2]) / 2
+        return len(self.mesh) > 1 and problem.coefficients(self.mesh, self.period, (middle,)).second is not None
 
     def _run(self, ages: Array, tolerance: float, read: bool) -> bool:
         """Many steps in one call to the solver. Returns False, having taken none, if a solve stalls."""

@@ -36,10 +36,15 @@ class Dynamics(ABC):
         """The model with anything found out that is slow to find, since one price poses it several times."""
         return model
 
+    def in_shares(self) -> "Dynamics":
+        """The dynamics when prices are counted in shares, which changes the drift of any second factor."""
+        return self
+
     def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
         return ()
 
     def second_factor(self, mesh: Mesh) -> SecondFactor | None:
+        """mesh[0] is how far x moves for each unit of return on the share, which for the spot is x itself."""
         return None
 
 

@@ -1,6 +1,7 @@
 """Heston dynamics. The variance axis is graded in √v, whose fluctuations are nearly Gaussian."""
 
 import math
+from copy import copy
 
 from adaptive.engine.problem import SecondFactor, Settings
 from adaptive.inputs.models import Heston
@@ -9,13 +10,16 @@ from adaptive.mesh.charts import Root
 from adaptive.problems.market.dynamics import Dynamics, dynamics_of
 from estimators import Array
 
+MOST_GROWTH = 5.0  # in ln v, that an axis allows for; by then the share is all but sure to be worthless
+
 
 @dynamics_of(Heston)
 class Stochastic(Dynamics):
     steady = singular_walls = True
 
     def __init__(self, model: Heston, expiry: float, spots: Array, strike: float) -> None:
-        self._model, self.state = model, model.v0
+        self._model, self._expiry, self.state = model, expiry, model.v0
+        self._lift = 0.0  # the rate at which v grows by itself, beside its reversion
         memory = -math.expm1(-model.kappa * expiry) / model.kappa if model.kappa * expiry > 1e-12 else expiry
         self._mean = max(model.theta + (model.v0 - model.theta) * memory / expiry, 0.0)
         self._final = max(model.theta + (model.v0 - model.theta) * (1 - model.kappa * memory), 0.0)
@@ -28,6 +32,15 @@ class Stochastic(Dynamics):
     def variance(self, spots: Array, time: float) -> float:
         return 1.0
 
+    def in_shares(self) -> Dynamics:
+        model, twin = self._model, copy(self)
+        twin._lift = model.rho * model.xi
+        decay = max((model.kappa - twin._lift) * self._expiry, -MOST_GROWTH)
+        memory = self._expiry * (-math.expm1(-decay) / decay if abs(decay) > 1e-12 else 1.0)
+        twin._final = model.v0 * math.exp(-decay) + model.kappa * model.theta * memory
+        twin._noise = model.xi * math.sqrt(memory) / 2
+        return twin
+
     def second_axis(self, settings: Settings) -> tuple[Axis, ...]:
         start, end = sorted((math.sqrt(self.state), math.sqrt(self._final)))
         spread = max(self._noise, 0.05 * end, 1e-4)
@@ -38,6 +51,7 @@ class Stochastic(Dynamics):
 
     def second_factor(self, mesh: Mesh) -> SecondFactor:
         (x, v), model = mesh, self._model
-        return SecondFactor(
-            v, self._mean, model.xi**2 / 2 * v, model.kappa * (model.theta - v), x, model.rho * model.xi * v
-        )
+        drift = model.kappa * (model.theta - v) + self._lift * v
+        if self._lift:
+            drift[-1] = min(drift[-1], 0.0)  # it can point outward, and paths then stop at the top
+        return SecondFactor(v, self._mean, model.xi**2 / 2 * v, drift, x, model.rho * model.xi * v)

@@ -3,20 +3,19 @@
 With x the ratio of the extreme or the average to the spot, the price is S u, where
 
     u_τ = ½ σ² x² u_xx - (r - q) x u_x - q u.
-"""
 
-import math
+A proportional dividend that leaves k of the share turns u(x) into k u(x / k).
+"""
 
 import numpy as np
 
 from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
-from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
+from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Mesh
 from adaptive.mesh.splicing import larger
 from adaptive.problems.bounds import at_least_zero
-from adaptive.problems.market.domain import dates_between
-from adaptive.problems.paths.flat import Flat, exercise_dates
+from adaptive.problems.paths.market import Market
 from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
 
@@ -24,50 +23,61 @@ from estimators import Array, Mask
 class RatioProblem(Problem):
     """A floating put gains x - 1 for each unit of spot, and a floating call 1 - x."""
 
+    convex = True  # the price, in the spot
+
     def __init__(
         self,
         contract: Asian | Lookback,
-        market: Flat,
+        model: Model,
         spots: Array,
         settings: Settings,
         x: Array,
         early: tuple[float, ...] = (),
     ) -> None:
-        self.market, self.spots, self.settings, self.unit = market, spots, settings, float(spots.max())
-        self.fixings = tuple(snap(time, contract.expiry) for time in contract.fixings or ())
-        self.exercise = exercise_dates(contract)
-        self.set_dates(dates_between(contract.expiry, self.fixings + self.exercise + early), early)
+        self.market = market = Market(contract, model, spots, quiet=early)
+        self.spots, self.settings, self.unit, self.uniform = spots, settings, float(spots.max()), market.uniform
+        self.set_dates(*market.calendar)
         self.layers = (Layer(contract.exercise == "american"),)
         self.probes = Probes.at_end(x, self.dates)
         self.sign = 1.0 if contract.right == "put" else -1.0
-        self.spread, self.drift = market.vol * math.sqrt(contract.expiry), -market.drift * contract.expiry
+        fall, rise = market.swings()
+        self.spread, self.swings = market.dynamics.spread, (rise, fall)  # x moves against the share
 
     def may_exercise(self, time: float) -> bool:
-        return self.layers[0].constrained or time in self.exercise
+        return self.layers[0].constrained or time in self.market.exercise
 
-    def fix(self, x: Array, time: float, u: Array) -> Array:
-        """u just before a fixing, from u just after."""
+    def may_exercise_before(self, time: float) -> bool:
+        """Whether the holder can forestall a date's drop or fixing."""
+        if time in self.market.drops:
+            return self.layers[0].constrained or time in self.market.exercise
+        return self.layers[0].constrained and time in self.market.fixings
+
+    def carried(self, x: Array, time: float, u: Array) -> Array:
+        """u just before a date's drop and fixing, from u just after."""
         raise NotImplementedError
+
+    def gain_after(self, x: Array, time: float) -> Array:
+        """From exercise after a date's drop and fixing, where that is positive, at each x before them."""
+        return self.sign * (x - self.market.drop(time).kept)[None]
 
     def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients:
         x, market = mesh[0], self.market
-        return Coefficients(market.vol**2 / 2 * (x * x)[None], -market.drift * x, market.dividend_yield)
+        diffusion = market.variance(period) / 2 * (x * x)[None]
+        return Coefficients(diffusion, -market.drifts[period] * x, market.frame.yields[period])
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         return Obstacle(self.sign * (mesh[0] - 1)[None])
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
-        (x,), (u,), time = mesh, values, self.dates[date]
-        if time in self.exercise and self.may_exercise(time):
-            u = larger(x, u, self.sign * (x - 1)[None])
-        if time in self.fixings:
-            u = self.fix(x, time, u)
-            if self.layers[0].constrained and self.may_exercise(self.dates[date + 1]):
-                u = larger(x, u, self.sign * (x - 1)[None])
-        return [u]
+        (x,), time = mesh, self.dates[date]
+        u = self._held(x, time, values[0])
+        return [larger(x, u, self.sign * (x - 1)[None]) if self.may_exercise_before(time) else u]
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
-        return self.sign * (mesh[0] - 1) - values[0] if self.dates[date] in self.exercise else None
+        (x,), (u,), time = mesh, values, self.dates[date]
+        if time in self.market.drops and self.may_exercise_before(time):
+            return self.sign * (x - 1) - self._held(x, time, u)
+        return self.sign * (x - 1) - u if time in self.market.exercise else None
 
     def quote(self, readings: Array) -> Array:
         u, u_x, u_xx, u_tau = readings
@@ -75,10 +85,17 @@ class RatioProblem(Problem):
         return np.array((self.spots * u, u - x * u_x, x * x / self.spots * u_xx, -self.spots * u_tau))
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
-        at_least_zero(quotes, True)
+        at_least_zero(quotes, self.convex)
         if not self.may_exercise(0.0):
             return None
         gain = self.sign * (self.probes.x - 1) * self.spots
         stop = (gain > 0) & (touching | (gain > quotes[0]))
         quotes[0, stop], quotes[1, stop], quotes[2:, stop] = gain[stop], -self.sign, 0.0
         return stop
+
+    def _held(self, x: Array, time: float, u: Array) -> Array:
+        if time in self.market.fixings or time in self.market.drops:
+            u = self.carried(x, time, u)
+        if time in self.market.exercise and self.may_exercise(time):
+            u = larger(x, u, self.gain_after(x, time))
+        return u

@@ -17,14 +17,26 @@ class RunningAverage:
     def __init__(self, contract: Asian) -> None:
         self.expiry, self.continuous = contract.expiry, contract.fixings is None
         self.fixings = tuple(snap(time, self.expiry) for time in contract.fixings or ())
-        self._dates = np.array(self.fixings)
         self.past = contract.elapsed if self.continuous else contract.past_fixings
         self.total = self.past + (self.expiry if self.continuous else len(self.fixings))
         self.average = contract.average or 0.0
+        self.geometric = contract.geometric
 
     def weight(self, time: float) -> float:
         """The years or fixings averaged up to and including `time`."""
         return self.past + (max(time, 0.0) if self.continuous else bisect_right(self.fixings, time))
+
+    def added(self, dates: tuple[float, ...]) -> Array:
+        """The weight that each period adds, with any fixing on the date that ends it."""
+        return -np.diff(dates if self.continuous else [float(self.weight(time)) for time in dates])
+
+    def begun_before(self, time: float) -> bool:
+        """Whether there is an average to pay on an instant before `time`, which is later than today."""
+        return self.continuous or self.past > 0 or self.fixings[0] < time
+
+    def blend(self, averages: Array, spots: Array | float, kept: float) -> Array:
+        """The averages after they have moved toward the spots, keeping `kept` of themselves."""
+        return averages**kept * spots ** (1 - kept) if self.geometric else kept * averages + (1 - kept) * spots
 
     def kept(self, later: float, earlier: float) -> float:
         """The share of the average at `later` that is the average at `earlier`."""
@@ -48,12 +60,3 @@ class RunningAverage:
         if self.weight(start):
             return STILL
         return (*STILL[:-1], end - start) if self.continuous else ABSENT
-
-    def to_come(self, times: Array, drift: float) -> Array:
-        """The forward value of what is still to be averaged after each time, over the forward to expiry."""
-        if self.continuous:
-            left = self.expiry - times
-            return (-np.expm1(-drift * left) / drift if abs(drift) > 1e-200 else left) / self.total
-        dates = self._dates
-        sums = np.cumsum(np.exp(-drift * (self.expiry - dates))[::-1])[::-1]
-        return np.append(sums, 0.0)[dates.searchsorted(times, "right")] / self.total
