@@ -115,7 +115,7 @@ class Problem(ABC):
     uniform = True  # and the same in every period
 
     carry: Carry | None = None
-    opening: Callable[[Mesh, Array], Array] | None = None  # a linear event at time 0, on a stack of u and its kin
+    opening: Callable[[Mesh, Array], Array] | None = None  # an event at time 0, on a layer's whole state
 
     @abstractmethod
     def terminal(self, mesh: Mesh) -> list[Array]:

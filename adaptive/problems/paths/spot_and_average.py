@@ -25,6 +25,7 @@ from adaptive.problems.market.domain import Interval, centre, log_axis, reach
 from adaptive.problems.paths.market import Market, hinge, hull, scales_with_spot, widened
 from adaptive.problems.paths.running_average import RunningAverage
 from adaptive.solvers.base import Obstacle
+from adaptive.solvers.state import SLOPE, VALUE
 from estimators import Array, Mask
 
 AVERAGE_SPREAD = 0.6  # the average varies about 1 / √3 as much as the spot
@@ -89,7 +90,7 @@ class SpotAndAverageProblem(Problem):
 
     def quote(self, readings: Array) -> Array:
         u, u_x, u_xx, u_tau = readings
-        drift = 0.0 if self._american else self.market.drifts[-1]
+        drift = 0.0 if self._american or self.opening else self.market.drifts[-1]
         return np.array((self.unit * u, u_x, u_xx / self.unit, -self.unit * (u_tau + drift * self._x * u_x)))
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
@@ -151,8 +152,11 @@ class SpotAndAverageProblem(Problem):
         kept = self.averaging.kept_at_fixing(time)
         return u if kept == 1 else self._relax(mesh, time, u, kept)
 
-    def _fixed_today(self, mesh: Mesh, u: Array) -> Array:
-        return self._fixed(mesh, 0.0, u)
+    def _fixed_today(self, mesh: Mesh, state: Array) -> Array:
+        """Today's fixing moves with the spot, but not with the frame, so u_τ leaves the frame first."""
+        state = state.copy()
+        state[SLOPE] += self.market.drifts[-1] * mesh[0] * np.gradient(state[VALUE], mesh[0], axis=1)
+        return self._fixed(mesh, 0.0, state)
 
     def _carry(self, mesh: Mesh, u: Array, later: float, earlier: float) -> Array:
         return self._relax(mesh, (later + earlier) / 2, u, self.averaging.kept(later, earlier))
