@@ -180,7 +180,7 @@ def solve(
     settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))
     if contract.expiry == 0:
         raise refuse("expiry", 0.0, "positive for there to be anything to solve (price accepts 0)")
-    spots = np.array([posing.typical_spot(contract) or 1.0])
+    spots = np.array([posing.central_spot(contract, model)])
     try:
         with work:
             model = posing.prepared(model, contract, spots)

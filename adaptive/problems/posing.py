@@ -88,6 +88,17 @@ def typical_spot(contract: Contract) -> float | None:
     return spot_unit(contract)
 
 
+def central_spot(contract: Contract, model: Model) -> float:
+    """The spot around which to solve when none is given."""
+    spot = typical_spot(contract)
+    if spot is None and not scales_with_spot(model, contract.expiry):
+        raise InvalidInput(
+            "the contract has no strike or average to say which spots to solve for, and with cash dividends or a "
+            "local volatility that matters; call price, and read its solution"
+        )
+    return spot or 1.0
+
+
 def scale(contract: Contract, spots: Array | float) -> Array | float:
     """What tolerances are relative to: the strike, a digital's amount, the largest payoff listed, or else the spot."""
     if isinstance(contract, Asian | Lookback):

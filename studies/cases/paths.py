@@ -14,8 +14,8 @@ from studies.independent import averages, heston
 FOURIER = 2e-8  # of the strike: the accuracy of the geometric mean under Heston
 
 
-def outside(contract: ad.Asian | ad.Lookback, model: Any) -> tuple[averages.Terms, averages.Market]:
-    """The same inputs in the words of the independent methods."""
+def outside(contract: Any, model: Any) -> tuple[averages.Terms, averages.Market]:
+    """An Asian or a lookback, and its model, in the words of the independent methods."""
 
     def term(value: Any) -> Any:
         return (value.times, value.values) if isinstance(value, ad.Curve) else value
@@ -25,14 +25,22 @@ def outside(contract: ad.Asian | ad.Lookback, model: Any) -> tuple[averages.Term
         past = contract.elapsed + contract.past_fixings
     else:
         statistic, so_far, past = "extreme", contract.extreme, 0.0
-    shared = contract.right, contract.strike, contract.expiry, statistic, contract.fixings, contract.exercise
     if isinstance(model, ad.Heston):
         vol = heston.Heston(model.v0, model.kappa, model.theta, model.xi, model.rho)
     else:
         vol = term(model.vol)
     paid = [(one.time, getattr(one, "fraction", 0.0), getattr(one, "amount", 0.0)) for one in model.dividends]
     market = averages.Market(term(model.rate), term(model.dividend_yield), vol, paid)
-    return averages.Terms(*shared, so_far or 1.0, past), market
+    return averages.Terms(
+        contract.right,
+        contract.strike,
+        contract.expiry,
+        statistic,
+        contract.fixings,
+        contract.exercise,
+        so_far or 1.0,
+        past,
+    ), market
 
 
 def _proportional(d: Draw) -> list[ad.ProportionalDividend]:
@@ -50,7 +58,7 @@ def _curved(d: Draw, dividends: Any) -> ad.BlackScholes:
 def _any_asian(d: Draw, exercise: Any, geometric: bool) -> ad.Asian:
     contract = replace(textbook.draw_asian(d, d.pick(d.strike, d.strike, None), exercise), geometric=geometric)
     today = contract.fixings and exercise == "european" and d.pick(True, False, False, False)
-    return replace(contract, fixings=(0.0, *contract.fixings)) if today else contract
+    return replace(contract, fixings=np.append(0.0, contract.fixings or ())) if today else contract
 
 
 def _moderate(d: Draw) -> None:

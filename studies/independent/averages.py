@@ -55,7 +55,9 @@ class Terms:
     past: float = 0.0
 
     def weight(self, times: Array) -> Array:
-        return self.past + (times if self.fixings is None else np.searchsorted(self.fixings, times + 1e-12))
+        return self.past + np.asarray(
+            times if self.fixings is None else np.searchsorted(self.fixings, times + 1e-12), float
+        )
 
     def stops(self, market: Market) -> Array:
         listed = () if isinstance(self.exercise, str) else self.exercise
@@ -82,6 +84,7 @@ def geometric(terms: Terms, market: Market, spot: float) -> float:
     if isinstance(market.vol, Heston):
         forwards, lesser = _under_heston(terms, market.vol, stops, mean, other)
     else:
+        assert not callable(market.vol), "a local volatility has no closed form"
         left, variances = 1 - terms.weight(points) / whole, np.diff(total(market.vol, stops, 2))
         forwards = exp(mean - variances @ (left * (1 - left)).mean(axis=1) / 2), exp(other)
         spread = max(sqrt(max(variances @ ((left - floating) ** 2).mean(axis=1), 0.0)), 1e-100)
@@ -118,9 +121,8 @@ def _under_heston(
     edges = np.concatenate(((0.0, 0.5, 1.0, 2.0), np.arange(4.0, end + 1, 4.0)))
     u = (edges[:-1, None] + np.diff(edges)[:, None] * (nodes + 1) / 2).ravel()
     found = moments(np.append(0.5 + 1j * u, 1.0)).real
-    return (found[-1], exp(other)), np.outer(np.diff(edges) / 2, weights).ravel() @ (
-        found[:-1] / (u * u + 0.25)
-    ) / np.pi
+    lesser = np.outer(np.diff(edges) / 2, weights).ravel() @ (found[:-1] / (u * u + 0.25)) / np.pi
+    return (found[-1], exp(other)), float(lesser)
 
 
 def lattice(terms: Terms, market: Market, spot: float, cells: int, width: float = 1.5) -> float:
@@ -167,6 +169,7 @@ def lattice(terms: Terms, market: Market, spot: float, cells: int, width: float 
     def variance(time: float, step: float) -> Array:
         if callable(market.vol):
             return market.vol(spots, time + step / 2) ** 2 * step
+        assert not isinstance(market.vol, Heston), "the lattice has no axis for a variance"
         return np.full(len(z), np.ptp(total(market.vol, np.array((time, time + step)), 2)))
 
     u = np.maximum(gain(levels[:, None], spots), 0.0)
