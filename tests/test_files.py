@@ -15,6 +15,7 @@ from adaptive.files import COLUMNS, check_destination, read_chain, write_chain
 
 DATA = Path(__file__).parent / "data"
 NAN = float("nan")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(adjusted root|divided by 1000)")  # test_layouts.py checks both
 
 
 @pytest.fixture
@@ -53,7 +54,10 @@ def save_workbook(path, *sheets):
 
 def test_cboe_gives_the_call_then_the_put_of_each_line():
     chain = read_chain(DATA / "cboe.csv")
-    assert tuple(chain) == ("symbol", "quote_date", "expiry_date", *COLUMNS)
+    others = ("Last Sale", "Net", "Volume", "IV", "input_Delta", "input_Gamma", "Open Interest")
+    assert tuple(chain) == ("symbol", "quote_date", "expiry_date", *COLUMNS, "underlying", "no_bid", *others)
+    assert chain["Open Interest"].tolist() == ["12", "40", "210", "96"]
+    assert chain.no_bid.tolist() == [False, True, False, False]
     assert_columns(
         chain,
         right=["call", "put"] * 2,
@@ -241,7 +245,7 @@ def test_quotes(read):
         ("a,b\n1,2", "no header"),
         ("right,strike,expiry\n", "no options"),
         ("strike,expiry\n1,1", "no 'right' column"),
-        ("right,strike,expiry (months)\np,1,3", "no 'expiry' column"),
+        ("right,strike,expiry (trading days)\np,1,3", "unit in the heading .* is unknown"),
         ("right,strike,expiry,Strike\np,1,1,2", "2 columns named"),
         ("right,strike,expiry,vol\np,1,1,25", "line 2: vol '25'.*write 25%"),
         ("right,strike,expiry\np,1,30", "line 2: expiry '30' may be days or years"),

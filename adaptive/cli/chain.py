@@ -3,7 +3,6 @@
 import math
 import re
 import time
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
@@ -11,11 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
 from rich.progress import Progress
 
 from adaptive.books.executors import executor_or_threads
-from adaptive.cli import flags
+from adaptive.cli import chain_file, flags
 from adaptive.cli.flags import notices, option
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import number, word
@@ -29,16 +27,12 @@ PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a
 
 
 def chain(
-    file: Annotated[Path, typer.Argument(help="A chain as CSV or xlsx.", show_default=False)],
-    out: Annotated[Path, option("The CSV to write.", "Output", metavar="FILE")],
+    file: chain_file.File,
+    out: Annotated[Path, option("The CSV or xlsx to write.", "Output", metavar="FILE")],
     implied_vol: Annotated[bool, option("Invert the quotes instead of pricing.", "Model", "--implied-vol")] = False,
-    exercise: Annotated[
-        str | None, option("american or european, where the file does not say.", "Market", metavar="STYLE")
-    ] = None,
-    spot: Annotated[float | None, option("The spot, where the file does not say.", "Market")] = None,
-    date: Annotated[
-        str | None, option("The quote date, where the file does not say.", "Market", metavar="YYYY-MM-DD")
-    ] = None,
+    exercise: chain_file.Exercise = None,
+    spot: chain_file.Spot = None,
+    date: chain_file.Date = None,
     rate: flags.Rate = None,
     dividend_yield: flags.Yield = None,
     dividend: flags.Dividends = None,
@@ -50,16 +44,18 @@ def chain(
     rho: flags.Rho = None,
     tol: flags.Tol = None,
     scheduler: Annotated[str | None, option("Run on this Dask scheduler.", "Method", metavar="ADDRESS")] = None,
-    dayfirst: Annotated[
-        bool | None, option("How to read 04/05/2024.", "Ambiguous files", "--dayfirst/--monthfirst")
-    ] = None,
-    decimal: Annotated[str | None, option("The decimal mark: . or ,", "Ambiguous files", metavar="MARK")] = None,
-    encoding: Annotated[str | None, option("The code page, such as cp1250.", "Ambiguous files", metavar="NAME")] = None,
+    dayfirst: chain_file.DayFirst = None,
+    decimal: chain_file.DecimalMark = None,
+    encoding: chain_file.Encoding = None,
     plot: Annotated[Path | None, option("Draw the smiles, or the prices.", "Output", metavar="FILE")] = None,
+    expiry: chain_file.Expiry = None,
+    expiry_time: chain_file.ExpiryTime = None,
+    column: chain_file.Columns = None,
+    overrides: chain_file.Overrides = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
     from adaptive.books.chains import Task, work_through
-    from adaptive.files import check_destination, read_chain, write_chain
+    from adaptive.files import check_destination, write_chain
 
     started = time.perf_counter()
     heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)
@@ -75,10 +71,13 @@ def chain(
     check_destination(file, out)
     plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out})
 
-    frame = read_chain(file, spot=spot, date=date, dayfirst=dayfirst, decimal=decimal, encoding=encoding)
+    lacking = {"spot": spot, "date": date, "expiry": expiry, "expiry_time": expiry_time}
+    frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
     curves = {name: term for name, term in terms.items() if isinstance(term, Curve)}
     needs = ("exercise", "spot", "rate", *(("quote",) if implied_vol else () if heston else ("vol",)))
-    _fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)}, curves, needs)
+    chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
+    frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
+    chain_file.require(frame, needs)
 
     def model(*row: float) -> Model:
         return flags.model(heston, paid, *(curves.get(name, value) for name, value in zip(terms, row, strict=True)))
@@ -92,34 +91,21 @@ def chain(
             frame, Task(model, needs, implied_vol, tol), executor, lambda count: bar.advance(task, count)
         )
     worked[list(curves)] = math.nan
-    write_chain(worked, out)
+    write_chain(_in_order(worked, list(frame)), out)
     print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
     if plot is not None:
-        from adaptive.pricing.plots import draw_smiles
+        from adaptive.pricing.smiles import draw_smiles
 
-        draw_smiles(worked, "implied_vol" if implied_vol else "price", plot)
+        draw_smiles(worked, "implied_vol" if implied_vol else "price", plot, curves, paid)
 
 
-def _fill(frame: Any, given: dict[str, Any], curves: dict[str, Curve], needs: tuple[str, ...]) -> None:
-    """Put the flags' values into the gaps in `frame`. A curve's column gets a placeholder."""
-    for name, value in given.items():
-        flag, stated = "--" + name.replace("_", "-"), frame[name].notna()
-        if name in curves and stated.any():
-            raise InvalidInput(f"{flag} is a curve, but the file has its own {name} column; drop one of them")
-        if value is not None:
-            if differing := int((stated & (frame[name] != value)).sum()) if name not in curves else 0:
-                warnings.warn(f"{differing} rows keep the file's own {name}, not {flag}", stacklevel=1)
-            frame[name] = frame[name].where(stated, 0.0 if name in curves else value)
-    frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
-    fixes = {
-        "quote": "--implied-vol needs a quote column, or bid and ask",
-        "vol": "add --vol, the Heston flags or --implied-vol",
-    }
-    if lacking := [name for name in needs if frame[name].isna().all()]:
-        raise InvalidInput(
-            f"the file gives no {' or '.join(lacking)}; "
-            + "; ".join(fixes.get(name, f"add --{name}") for name in lacking)
-        )
+def _in_order(worked: Any, read: list[str]) -> Any:
+    """The columns up to `status` keep their places from release to release, so all newer ones go after it."""
+    from adaptive.files.read import FIRST_RESULTS
+
+    first = [*read[: read.index("status")], *FIRST_RESULTS, "status"]
+    results = [name for name in worked if name not in first and name not in read]
+    return worked.reindex(columns=first + results + read[read.index("status") + 1 :])
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A column of cells, stored as its distinct values so that each is parsed once."""
 
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,8 @@ import numpy as np
 # Only a workbook has floats. They stay floats because no decimal mark applies to them.
 Cell = str | float
 
-_BLANKS = frozenset({"", "-", "--", ".", "–", "—", "na", "n/a", "nan", "nat", "none", "null"})
+_BLANKS = frozenset({"", "-", "--", ".", "–", "—", "na", "n/a", "nan", "nat", "none", "null", "<empty>"})
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,13 @@ class Column:
     codes: np.ndarray
     lines: np.ndarray
 
-    @classmethod
-    def constant(cls, name: str, value: Cell, lines: np.ndarray) -> "Column":
-        return cls(name, [value], np.zeros(len(lines), dtype=int), lines)
-
     def map(self, function: Callable[[Cell], Any], dtype: type = float) -> np.ndarray:
         """`function` of every row's cell."""
         return np.array([function(value) for value in self.values], dtype=dtype)[self.codes]
+
+    def sample(self) -> list[Cell]:
+        """Some of the distinct cells that are not blank."""
+        return [cell for cell in self.values[:_SAMPLE] if not is_blank(cell)]
 
     def text(self, row: int) -> str:
         return as_text(self.values[self.codes[row]])
@@ -44,6 +45,8 @@ class Column:
 
     def interleave(self, other: "Column") -> "Column":
         """This column's first row, then the other's, and so on."""
+        if other is self:
+            return Column(self.name, self.values, self.codes.repeat(2), self.lines.repeat(2))
         codes = np.column_stack([self.codes, other.codes + len(self.values)]).ravel()
         return Column(self.name, self.values + other.values, codes, self.lines.repeat(2))
 
@@ -60,3 +63,12 @@ def folded(cell: Cell) -> str:
 
 def is_blank(cell: Cell) -> bool:
     return folded(cell) in _BLANKS
+
+
+def filled(row: Sequence[Cell]) -> list[str]:
+    return list(filter(None, map(as_text, row)))
+
+
+def reach(row: Sequence[Cell]) -> int:
+    """The row's length without the empty cells at its end."""
+    return max((at + 1 for at, cell in enumerate(row) if as_text(cell)), default=0)

@@ -9,6 +9,7 @@ import pandas as pd
 from adaptive.errors import InvalidInput
 from adaptive.files import cells
 from adaptive.files.column import Cell, Column
+from adaptive.files.headings import column_flag
 
 # Above these, a value without a percent sign is as likely a percentage as a fraction.
 LARGEST_FRACTION = {"vol": 3.0, "rate": 0.5, "dividend_yield": 0.5}
@@ -47,14 +48,14 @@ class Convention:
             doubtful = np.abs(both[:, 0] - both[:, 1]) > 0
             choice = 0
             if doubtful.any():
-                candidates = votes[field] or set().union(*votes.values()) or self._testimony(witnesses)
+                candidates = votes[field] or set().union(*votes.values()) or self.testimony(witnesses)
                 choice = min(candidates, default=default)
                 if choice is None or len(candidates) > 1:
                     raise InvalidInput(f"{columns[field].cite(doubtful)} {self.question}")
             values[field] = first_known(both[:, choice], both[:, 1 - choice])
         return values
 
-    def _testimony(self, witnesses: Sequence[Column]) -> set[int]:
+    def testimony(self, witnesses: Sequence[Column]) -> set[int]:
         return {vote for column in witnesses for vote in _votes(column.map(self.parse), None)}
 
 
@@ -75,11 +76,10 @@ def first_known(preferred: np.ndarray, fallback: np.ndarray) -> np.ndarray:
     return np.where(pd.isna(preferred), fallback, preferred)
 
 
-def as_fractions(column: Column, values: np.ndarray, largest: float) -> np.ndarray:
+def as_fractions(column: Column, values: np.ndarray, largest: float, headed_percent: bool) -> np.ndarray:
     """Volatilities or rates as fractions. A bare 25 is a percentage only under a heading such as `vol (%)`."""
     bare = ~column.map(cells.is_percentage, bool) & (np.abs(values) > 0)
     large = bare & (np.abs(values) > largest)
-    headed_percent = cells.is_percentage(column.name)
     if headed_percent and large.any():
         return np.where(bare, values / 100, values)
     doubtful = bare if headed_percent else large
@@ -87,6 +87,7 @@ def as_fractions(column: Column, values: np.ndarray, largest: float) -> np.ndarr
         value = values[doubtful][0]
         raise InvalidInput(
             f"{column.cite(doubtful)} may be a percentage or a fraction; write {value:g}% or {100 * value:g}%"
+            + ("" if headed_percent else ", or put (%) in the heading")
         )
     return values
 
@@ -97,5 +98,6 @@ def as_years(column: Column, numbers: np.ndarray, dates: np.ndarray) -> np.ndarr
     if not np.isnan(dates).all():
         return np.where(large, np.nan, numbers)
     if large.any() and not (numbers % 1 > 0).any():
-        raise InvalidInput(f"{column.cite(large)} may be days or years; rename the column to 'days' or 'years'")
+        fixes = " or ".join(column_flag(f"expiry ({unit})", column.name) for unit in ("days", "years"))
+        raise InvalidInput(f"{column.cite(large)} may be days or years; add {fixes}")
     return numbers

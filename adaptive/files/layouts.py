@@ -1,90 +1,133 @@
 """The layouts of vendors and desks: which heading holds which field."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 
-from adaptive.errors import InvalidInput
-from adaptive.files.column import Cell, folded
+from adaptive.files.headings import Heading, column_flag
 
-# Each field's headings, best first, without case, spaces or punctuation.
-_COMMON = {
+# Each field's headings, best first, without case, spaces, punctuation or unit.
+HEADINGS = {
     "symbol": "contractsymbol optionsymbol occsymbol symbol",
-    "underlying": "underlyingsymbol underlying ticker",
-    "quote_date": "quotedate valuationdate pricingdate asofdate asof date",
-    "right": "right optiontype putcall callput cp type",
-    "strike": "strike strikeprice",
-    "expiry": "expiry expirydate expiration expirationdate maturity maturitydate",
-    "days": "dte days daystoexpiry daystoexpiration expirydays",
-    "years": "years expiryyears t",
+    "underlying": "underlyingsymbol underlying ticker underlyingticker undsymbol stocksymbol actsymbol",
+    "quote_date": "quotedate valuationdate pricingdate asofdate asof date datadate effectivedate quotedatetime "
+    "snapshotdate businessdate pricedate",
+    "quote_time": "quotetime quotereadtime time",
+    "right": "right optiontype putcall callput cp type cpflag pc putorcall callorput opttype optiontyp optionright",
+    "strike": "strike strikeprice exerciseprice strikepr strikepx strikes",
+    "expiry": "expiry expirydate expiration expirationdate maturity maturitydate expdate expiredate expirdate "
+    "expirydt expires exp",
+    "days": "dte days daystoexpiry daystoexpiration expirydays daystomaturity daystoexp",
+    "years": "years expiryyears t timetoexpiry timetomaturity timetoexpiration yearstoexpiry yearstomaturity",
     "exercise": "exercise exercisestyle exercisetype",
-    "spot": "spot spotprice underlyingprice",
+    "spot": "spot spotprice underlyingprice underlyinglast underlyinglastprice priceofunderlying underlyingvalue "
+    "underlyingclose underlyingspot underlyingpx undprice undlprice optundlpx stockprice stkpx shareprice",
+    "spot_bid": "underlyingbid",
+    "spot_ask": "underlyingask",
     "rate": "rate interestrate riskfreerate",
     "dividend_yield": "dividendyield divyield",
-    "bid": "bid",
-    "ask": "ask offer",
+    "vol": "vol volatility",
+    "bid": "bid bidprice bestbid bestbidprice pxbid bidpx",
+    "ask": "ask offer askprice offerprice bestask bestoffer bestaskprice pxask askpx",
     "quote": "quote",
 }
+LAST_TRADES = "last lastprice lastsale lasttrade lasttradeprice lasttradedprice pxlast ltp close closeprice"
+# Headings with other meanings too. They count only if nothing else gives the field and their cells suit it.
+FALLBACKS = {
+    "underlying": "root stock",
+    "quote_date": "tradedate timestamp datetime",
+    "right": "contracttype instrumenttype kind side flag option",
+    "expiry": "exdate",
+    "exercise": "style optionstyle",
+    "spot": "currentprice underlying",
+    "quote": "mid midprice midpoint pxmid mark markprice marketprice optionprice premium settle settleprice "
+    f"settlementprice {LAST_TRADES}",
+}
+# Too vague to act on, but worth suggesting.
+_HINTS = {
+    "quote_date": "day time",
+    "strike": "k x",
+    "expiry": "tenor term ttm tau",
+    "spot": "s s0 stock und",
+    "rate": "r rf",
+    "vol": "sigma iv impliedvolatility impliedvol",
+    "quote": "price value px",
+}
+_LIKENESS = 0.65
+_MOST_LISTED = 30
 # The fields that name an option and are kept as text.
-LABELS: tuple[str, ...] = ("symbol", "underlying")
-# A bracket is ignored unless it changes the scale: `expiry (months)` is not an expiry in years.
-_UNIT = re.compile(r"[(\[](?!(?:in )?(?:d|w|m|mo|bps?|.*(?:day|week|month)s?)[)\]]).*[)\]]")
-_PUNCTUATION = re.compile(r"[\W_]")
+LABELS = ("symbol", "underlying")
+SIDE_AFFIX = re.compile(r"^(?:calls?|puts?|[cp]e(?=.)|[cp](?=.))|(?:calls?|puts?)$")
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A header is in this layout if it has every heading of the `signature`."""
+    """A header is in this layout if it has every heading of the `signature`. `headings` replace the common ones."""
 
     signature: str
     headings: Mapping[str, str]
+    quote_time: str | None = None
 
-    def locate(self, header: Sequence[Cell]) -> dict[str, list[int]]:
-        """For each field in the header, the positions of its best heading."""
-        spellings = [_spelling(cell) for cell in header]
-        found: dict[str, list[int]] = {}
-        for field, headings in self.headings.items():
-            for heading in headings.split():
-                if positions := [i for i, spelling in enumerate(spellings) if spelling == heading]:
-                    found[field] = positions
-                    break
-        return found
+    def names(self, field: str) -> list[str]:
+        return self.headings.get(field, HEADINGS[field]).split()
 
 
-def _datashop(snapshot: str) -> Layout:
+_VENDOR = {"vol": ""}  # a vendor's is its own implied volatility, or a volume
+
+
+def _datashop(snapshot: str, quote_time: str | None) -> Layout:
     # All four prices come from one snapshot, so that spot and quote are simultaneous.
     prices = {"bid": "bid", "ask": "ask", "spot_bid": "underlyingbid", "spot_ask": "underlyingask"}
-    return Layout(f"bid{snapshot} ask{snapshot}", _COMMON | {field: name + snapshot for field, name in prices.items()})
+    headings = {field: name + snapshot for field, name in prices.items()}
+    return Layout(f"bid{snapshot} ask{snapshot}", _VENDOR | headings, quote_time)
 
 
-CBOE = Layout("calls puts", _COMMON | {"calls": "calls", "puts": "puts"})
-OPTIONMETRICS = Layout(
-    "cpflag strikeprice",
-    _COMMON | {"right": "cpflag", "strike": "strikeprice", "expiry": "exdate", "bid": "bestbid", "ask": "bestoffer"},
+SIDE_BY_SIDE = Layout("", _VENDOR)  # known by its shape, in `sides`
+OPTIONMETRICS = Layout("cpflag strikeprice", _VENDOR | {"right": "cpflag", "expiry": f"exdate {HEADINGS['expiry']}"})
+DESK = Layout("", {})
+_LAYOUTS = (
+    OPTIONMETRICS,
+    _datashop("1545", "15:45"),
+    _datashop("eod", None),
+    Layout("contractsymbol lasttradedate", _VENDOR),  # yfinance
+    DESK,
 )
-YFINANCE = Layout("contractsymbol lasttradedate", _COMMON)
-DESK = Layout("", _COMMON | {"vol": "vol volatility"})
-_LAYOUTS = (CBOE, OPTIONMETRICS, _datashop("1545"), _datashop("eod"), YFINANCE, DESK)
-_HEADINGS = {heading for layout in _LAYOUTS for headings in layout.headings.values() for heading in headings.split()}
+# A field's own name is how the user maps a heading to it.
+FIELD_NAMED = {field.replace("_", ""): field for field in HEADINGS} | {"date": "quote_date", "expirydate": "expiry"}
+_FIELD_HEADED = {
+    name: field
+    for table in (FALLBACKS, *(layout.headings for layout in _LAYOUTS), HEADINGS)
+    for field, names in table.items()
+    for name in names.split()
+} | FIELD_NAMED
 
 
-def _spelling(cell: Cell) -> str:
-    """The heading as the tables above spell it."""
-    return _PUNCTUATION.sub("", _UNIT.sub("", folded(cell)))
+def field_of(heading: Heading) -> str | None:
+    """The field that a heading may hold in some layout, for calls, puts or both."""
+    return _FIELD_HEADED.get(heading.name) or _FIELD_HEADED.get(SIDE_AFFIX.sub("", heading.name, count=1))
 
 
-def known_headings(row: Sequence[Cell]) -> int:
-    """How much a row looks like a header."""
-    return len(_HEADINGS.intersection(map(_spelling, row)))
-
-
-def identify(header: Sequence[Cell]) -> Layout:
-    present = set(map(_spelling, header))
+def identify(headings: Iterable[Heading]) -> Layout:
+    present = {heading.name for heading in headings}
     return next(layout for layout in _LAYOUTS if present.issuperset(layout.signature.split()))
 
 
-def only(positions: list[int], header: Sequence[Cell]) -> int:
-    """The position of a heading that must not be repeated."""
-    if len(positions) > 1:
-        raise InvalidInput(f"the header has {len(positions)} columns named {header[positions[0]]!r}; keep one")
-    return positions[0]
+def advice(field: str, unused: Sequence[str]) -> str:
+    """The end of a refusal: how to map a heading to `field`, with the likeliest of those `unused`."""
+    if not unused:
+        return ""
+    names = " ".join(table.get(field, "") for table in (HEADINGS, FALLBACKS, _HINTS)).split()
+
+    def likeness(text: str) -> float:
+        name = Heading.of(text).name
+        return max(max(SequenceMatcher(None, name, known).ratio(), _LIKENESS * (len(known) > 3 and known in name))
+                   for known in names)  # fmt: skip
+
+    likely = max(unused[: 10 * _MOST_LISTED], key=likeness)
+    return f", or name its column, as in {column_flag(field, likely if likeness(likely) >= _LIKENESS else 'HEADING')}"
+
+
+def listing(unused: Sequence[str]) -> str:
+    shown = [*map(repr, unused[:_MOST_LISTED]), *["..."] * (len(unused) > _MOST_LISTED)]
+    return f" (headings not used: {', '.join(shown)})" if unused else ""

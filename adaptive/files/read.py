@@ -2,22 +2,24 @@
 
 import datetime as dt
 import os
+import re
 import warnings
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells
-from adaptive.files.column import Column, as_text, folded, is_blank
+from adaptive.files import cells, doubts
+from adaptive.files.column import Cell, Column, as_text, folded, is_blank
 from adaptive.files.conventions import first_known
+from adaptive.files.given import Given, checked_mapping, time_of_day
 from adaptive.files.layouts import DESK, LABELS
-from adaptive.files.rows import open_sheet
+from adaptive.files.rows import open_sheets
 from adaptive.files.table import Table, tabulate
+from adaptive.files.units import DAYS_PER_YEAR
 from adaptive.files.values import Values
-from adaptive.inputs.checks import amount
 
 COLUMNS = (
     "right",
@@ -33,9 +35,12 @@ COLUMNS = (
     "quote",
     "status",
 )
-_IDENTIFIERS = (*LABELS, "quote_date", "expiry_date")
-_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta", "vol_error")
-_DAYS_PER_YEAR = 365
+FIRST_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta")
+# Names that a file's other columns must leave free.
+_TAKEN = {*LABELS, "quote_date", "expiry_date", *COLUMNS, *FIRST_RESULTS}
+_TAKEN |= {"vol_error", "bid_vol", "ask_vol", "vega", "no_bid", "adjusted", "forward"}
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+%?")
+_UNIVERSAL_TIME = re.compile(r"\d(?:z|\+00:?00)$|utc|gmt")
 
 
 def read_chain(
@@ -46,104 +51,166 @@ def read_chain(
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    expiry: dt.date | str | float | None = None,
+    expiry_time: dt.time | str | None = None,
+    overrides: Mapping[str, object] | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV or xlsx option chain: one row per option in input order, identifiers first and then `COLUMNS`.
+    """Read a CSV or xlsx option chain: one row per option in input order, with identifiers, `COLUMNS` and the rest.
 
     `expiry` is in years by Actual/365, and `vol`, `rate` and `dividend_yield` are fractions. `quote` is the
     file's own, or else the mid of bid and ask. What the file does not state is NaN. `status` is "ok" or the
-    reason why the row cannot be used.
+    reason why the row cannot be used. `attrs["unused"]` lists the headings that gave no field.
 
-    `spot` and `date` (the quote date) supply what the file lacks. `dayfirst` and `decimal` ("." or ",") are needed
-    only where the file is ambiguous, and then InvalidInput asks for them. `encoding` names a legacy code page, which
-    is otherwise guessed, with a warning if the guess shows in the result.
+    `spot`, `date` (the quote date) and `expiry` (a date, or years) supply what the file lacks, and `overrides`, such
+    as {"spot": 51.4}, replace what it says. `columns` maps our names to the file's headings, or to None to read no
+    such column. With an `expiry_time` such as "16:00", time runs from the quote's own time of day until then.
+
+    `dayfirst` and `decimal` ("." or ",") are needed only where the file is ambiguous, and then InvalidInput asks for
+    them. `encoding` names a legacy code page, which is otherwise guessed, with a warning if the guess shows.
     """
     if decimal not in (None, ".", ","):
         raise InvalidInput(f"--decimal must be '.' or ',', not {decimal!r}")
-    given = {
-        "spot": None if spot is None else amount("--spot", spot),
-        "quote_date": None if date is None else _iso_text(date),
-    }
+    given = Given.of({"spot": spot, "quote_date": date, "expiry": expiry}, overrides)
+    mapping = checked_mapping(columns)
+    closing = None if expiry_time is None else time_of_day("--expiry-time", expiry_time)
     try:
-        sheet = open_sheet(Path(path), encoding)
-        table = _supplied(tabulate(sheet), given)
-        frame = _frame(table, Values(table, dayfirst, decimal, comma_separated=sheet.delimiter == ","))
-        if sheet.guessed_encoding:
-            _warn_of_guess(frame, table.lines, sheet.guessed_encoding)
+        table = tabulate(open_sheets(Path(path), encoding), mapping, given.values)
+        with np.errstate(over="ignore"):  # a cell of 1e308 is no reason to print a warning
+            frame = _frame(table, Values(table, given, dayfirst, decimal), closing)
     except InvalidInput as error:
         raise InvalidInput(f"{path}: {error}") from None
+    if table.sheet.guessed_encoding:
+        _note_guess(frame, table)
+    for note in table.notes:
+        warnings.warn(note, stacklevel=2)
+    frame.attrs["unused"] = tuple(table.unused)
     return frame
 
 
-def _iso_text(date: dt.date | str) -> str:
-    try:
-        return dt.datetime.fromisoformat(str(date)).date().isoformat()
-    except ValueError:
-        raise InvalidInput(f"--date must be a date such as 2024-01-31, not {date!r}") from None
-
-
-def _supplied(table: Table, given: dict[str, float | str | None]) -> Table:
-    """The table with the arguments in the rows that have no value of their own."""
-    fields = dict(table.fields)
-    for field, value in given.items():
-        if value is None:
-            continue
-        own = fields.get(field) or Column.constant(field, "", table.lines)
-        lacking = own.map(is_blank, bool)
-        if field == "spot" and "spot_bid" in fields:
-            lacking &= ~fields["spot_bid"].map(lambda cell: any(bid > 0 for bid in cells.number(cell)), bool)
-        if not lacking.all():
-            flag = "--spot" if field == "spot" else "--date"
-            warnings.warn(f"{(~lacking).sum()} rows keep the file's own {field}, not {flag}", stacklevel=3)
-        fields[field] = own.replaced(lacking, value)
-    return replace(table, fields=fields)
-
-
-def _frame(table: Table, values: Values) -> pd.DataFrame:
-    spot_mid = _mid(values["spot_bid"], values["spot_ask"])
-    fixed = {field: values[field] for field in COLUMNS} | {
-        "expiry": _years_to_expiry(values),
-        # An option can be worth nothing, but a share without a bid has no price.
-        "spot": first_known(values["spot"], np.where(values["spot_bid"] > 0, spot_mid, np.nan)),
-        "quote": first_known(values["quote"], _mid(values["bid"], values["ask"])),
-    }
+def _frame(table: Table, values: Values, closing: float | None) -> pd.DataFrame:
+    values.supply()
+    doubts.scale_strikes(table, values)
+    values.reconcile()
+    doubts.reject_split_numbers(table, values)
+    fixed = {field: values[field] for field in COLUMNS} | {"expiry": _years_to_expiry(table, values, closing)}
     for field in ("right", "strike", "expiry"):
         values.reject(pd.isna(fixed[field]), f"{field} is missing")
-    return pd.DataFrame(_identifiers(table, values) | fixed | {"status": values.status})
+    values.reject(table.too_short, "the row has fewer cells than the others; put an empty cell where one is missing")
+    underlying = _underlying(table, values)
+    doubts.reject_spreading(table, values, underlying)
+    doubts.note_scale(table, values)
+
+    identifiers = {field: _texts(table.fields[field]) for field in LABELS if field in table.fields}
+    if "underlying" in identifiers and (
+        "underlying" in values.supplied or table.fields["underlying"] is table.fields.get("occ")
+    ):
+        identifiers["underlying"] = underlying
+    dates = {"quote_date": values["quote_date"], "expiry_date": values["expiry"]}
+    identifiers |= {name: _iso_dates(days) for name, days in dates.items() if not np.isnan(days).all()}
+    derived = {name: array for name, array in _derived(table, values, underlying).items() if name not in identifiers}
+    # A desk's own columns identify its rows, and a vendor's only describe them.
+    others = _other_columns(table, values)
+    before, after = (others, {}) if table.layout is DESK else ({}, others)
+    return pd.DataFrame(identifiers | before | fixed | {"status": values.status} | derived | after)
 
 
-def _mid(bid: np.ndarray, ask: np.ndarray) -> np.ndarray:
-    return np.where((bid >= 0) & (bid <= ask) & (ask > 0), (bid + ask) / 2, np.nan)
-
-
-def _years_to_expiry(values: Values) -> np.ndarray:
+def _years_to_expiry(table: Table, values: Values, closing: float | None) -> np.ndarray:
     expiry, today = values["expiry"], values["quote_date"]
-    stated = first_known(values["expiry_years"], first_known(values["days"] / _DAYS_PER_YEAR, values["years"]))
-    years = first_known((expiry - today) / _DAYS_PER_YEAR, stated)
-    undated = ~np.isnan(expiry) & np.isnan(years)
-    if undated.any() and np.isnan(years[~np.isnan(expiry)]).all() and np.isnan(today).all():
-        raise InvalidInput("expiries are dates but the file has no readable quote date; add --date YYYY-MM-DD")
-    values.reject(undated, "quote_date is missing")
+    stated = first_known(values["expiry_years"], first_known(values["days"] / DAYS_PER_YEAR, values["years"]))
+    dated = ~np.isnan(expiry)
+    if dated.any() and np.isnan(stated[dated]).all() and np.isnan(today).all():
+        today = values["quote_date"] = _day_of_the_times(table)
+    days = expiry - today
+    values.reject(dated & np.isnan(days) & np.isnan(stated), "quote_date is missing")
     values.reject(
-        expiry < today,
+        days < 0,
         lambda row: f"expiry {cells.iso_date(expiry[row])} is before the quote date {cells.iso_date(today[row])}",
     )
+    if closing is not None:
+        days = days + closing - _quote_times(table, values, ~np.isnan(days))
+        values.reject(days < 0, "the option expired before the time of the quote")
+    years = first_known(days / DAYS_PER_YEAR, stated)
     values.reject(years < 0, lambda row: f"expiry {years[row]:g} is negative")
     return years
 
 
-def _identifiers(table: Table, values: Values) -> dict[str, np.ndarray]:
-    found = {field: _texts(table.fields[field]) for field in LABELS if field in table.fields}
-    for name, days in {"quote_date": values["quote_date"], "expiry_date": values["expiry"]}.items():
-        if not np.isnan(days).all():
-            codes, distinct = pd.factorize(days)
-            found[name] = np.array([*map(cells.iso_date, distinct), None], dtype=object)[codes]  # NaN has code -1
-    if table.layout is DESK:
-        for column in table.spare:
-            if column.name or any(map(as_text, column.values)):
-                name = column.name or "unnamed"
-                while name in found or folded(name) in (*_IDENTIFIERS, *COLUMNS, *_RESULTS):
-                    name = f"input_{name}"
-                found[name] = _texts(column)
+def _day_of_the_times(table: Table) -> np.ndarray:
+    """The last resort for the quote date. Such times may be those of last trades, so they must all name one day."""
+    if column := table.fields.get("quote_time"):
+        days = np.unique(column.map(cells.date))
+        if len(days) == 1 and not np.isnan(days[0]):
+            table.notes.append(f"the quote date is taken from {column.name!r}; --date gives another")
+            return np.full(len(table.lines), days[0])
+    problem = "expiries are dates but the file has no readable quote date; add --date YYYY-MM-DD"
+    raise table.refusal(problem, "quote_date")
+
+
+def _quote_times(table: Table, values: Values, needed: np.ndarray) -> np.ndarray:
+    times = first_known(values["quote_time"], np.full(len(needed), cells.clock(table.layout.quote_time or "")))
+    if np.isnan(times[needed]).all():
+        problem = "--expiry-time needs expiry dates and the time of the quotes; add --set quote_time=HH:MM"
+        raise table.refusal(problem, "quote_time")
+    values.reject(needed & np.isnan(times), "quote_time is missing")
+    stamps = [
+        cell for field in ("quote_date", "quote_time") if field in table.fields for cell in table.fields[field].sample()
+    ]
+    if "quote_time" not in values.supplied and any(_UNIVERSAL_TIME.search(folded(cell)) for cell in stamps):
+        table.notes.append("the quotes' times name a time zone; --expiry-time must be on the same clock")
+    return times
+
+
+def _underlying(table: Table, values: Values) -> np.ndarray:
+    """Each row's underlying: the user's, the one in its own column, or the root of its symbol."""
+    found = values["underlying"]
+    for field in ("underlying", "occ", "symbol"):
+        if column := table.fields.get(field):
+            names = column.map(lambda cell: cells.root(cell)[0], object)
+            if field == "underlying" or (field == "symbol" and _holds_tickers(column, values["strike"])):
+                names = first_known(
+                    names, column.map(lambda cell: None if is_blank(cell) else cells.ticker(cell), object)
+                )
+            if pd.notna(names).any():
+                return first_known(found, names)
+    return found
+
+
+def _holds_tickers(symbols: Column, strikes: np.ndarray) -> bool:
+    """An option's own symbol has digits, and one strike."""
+    has_digits = any(re.search(r"\d", str(cell)) for cell in symbols.sample())
+    named = ~symbols.map(is_blank, bool)
+    return not has_digits or pd.Series(strikes[named]).groupby(symbols.codes[named]).nunique().max() > 1
+
+
+def _derived(table: Table, values: Values, underlying: np.ndarray) -> dict[str, np.ndarray]:
+    found = {"underlying": underlying} if pd.notna(underlying).any() else {}
+    if symbols := table.fields.get("occ") or table.fields.get("symbol"):
+        found["symbol"] = _texts(symbols)
+        if (adjusted := symbols.map(lambda cell: cells.root(cell)[1], bool)).any():
+            found["adjusted"] = adjusted
+            table.notes.append(
+                f"{adjusted.sum()} options have an adjusted root, as in {symbols.cite(adjusted)}; they are priced "
+                "as standard, though they may deliver something else, and are marked in the column 'adjusted'"
+            )
+    if "bid" in table.fields:
+        found["no_bid"] = ~(values["bid"] > 0)
+    return found
+
+
+def _other_columns(table: Table, values: Values) -> dict[str, np.ndarray]:
+    def text(cell: Cell) -> str | None:
+        plain = as_text(cell)
+        return (
+            plain.replace(",", ".") if values.has_decimal_commas and _DECIMAL_COMMA.fullmatch(plain) else plain or None
+        )
+
+    found: dict[str, np.ndarray] = {}
+    for column in table.spare:
+        if column.name or any(map(as_text, column.values)):
+            name = column.name or "unnamed"
+            while name in found or folded(name) in _TAKEN:
+                name = f"input_{name}"
+            found[name] = column.map(text, object)
     return found
 
 
@@ -151,15 +218,19 @@ def _texts(column: Column) -> np.ndarray:
     return column.map(lambda cell: as_text(cell) or None, object)
 
 
-def _warn_of_guess(frame: pd.DataFrame, lines: np.ndarray, guess: str) -> None:
+def _iso_dates(days: np.ndarray) -> np.ndarray:
+    codes, distinct = pd.factorize(days)
+    return np.array([*map(cells.iso_date, distinct), None], dtype=object)[codes]  # NaN has code -1
+
+
+def _note_guess(frame: pd.DataFrame, table: Table) -> None:
     """An unknown code page matters only if text outside ASCII reaches the result."""
     for name in frame.select_dtypes(exclude="number"):
         for row, text in enumerate([name, *frame[name]]):
             if isinstance(text, str) and not text.isascii():
-                place = f"line {lines[row - 1]}" if row else "the header"
-                warnings.warn(
-                    f"the file is not UTF-8, so it was read as {guess}, in which {place} has {text!r}; "
-                    "if that is wrong, name its code page with --encoding",
-                    stacklevel=3,
+                place = f"line {table.lines[row - 1]}" if row else "the header"
+                table.notes.append(
+                    f"the file is not UTF-8, so it was read as {table.sheet.guessed_encoding}, in which {place} has "
+                    f"{text!r}; if that is wrong, name its code page with --encoding"
                 )
                 return

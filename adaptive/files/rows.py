@@ -1,21 +1,21 @@
-"""A CSV file or a workbook as numbered rows of cells, with the header found."""
+"""A CSV file or a workbook as numbered rows of cells."""
 
 import csv
 import datetime as dt
 import io
+import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from adaptive.errors import InvalidInput
-from adaptive.files.column import Cell
+from adaptive.files.column import Cell, as_text
 from adaptive.files.decoding import decode
-from adaptive.files.layouts import known_headings
 
 Row = tuple[int, list[Cell]]
 
@@ -26,66 +26,76 @@ _MAX_BYTES = 2**30
 # Leaves room for titles, totals and notes. The exact count of options follows as rows are read.
 _MAX_LINES = MAX_OPTIONS + MAX_OPTIONS // 100
 _SHEET_ROWS = 2**20
-_HEADER_WITHIN = 100
-# A title can hold one known heading by chance, and a sheet of notes two.
-_HEADINGS_OF_A_HEADER = 2
-_HEADINGS_OF_A_CHAIN = 3
+TOP_ROWS = 100
+_CHUNK_BYTES = 2**22
 # Workbook rows are read in batches so that warnings are not silenced while the caller runs.
 _BATCH_ROWS = 1000
 _DELIMITERS = ",;\t|"
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
+_FILLED_LINE = re.compile(rb'[^\s,;|"\0][^\r\n]*')
+_DIGIT = re.compile(r"\d")
+_TOTAL = re.compile(r"\W*(?:(?:grand |sub-?)?totals?|sum)\b", re.IGNORECASE)
+# In a number format: quoted text, an escaped or padding character, and a colour or locale.
+_FORMAT_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`body` streams the rows below the header. `delimiter` is None for a workbook."""
+    """A worksheet, which has a `name`, or a text file split at one `delimiter`. Empty rows are left out.
 
-    titles: list[Row]
-    header: list[Cell]
-    body: Iterator[Row]
-    delimiter: str | None
-    guessed_encoding: str | None
+    `rest` streams the rows below those in `top`. `serial_offset` days turn a serial date into one counted from 1900.
+    """
+
+    top: list[Row]
+    rest: Iterator[Row]
+    name: str | None = None
+    serial_offset: int = 0
+    delimiter: str | None = None
+    guessed_encoding: str | None = None
 
 
-def open_sheet(path: Path, encoding: str | None) -> Sheet:
+def open_sheets(path: Path, encoding: str | None) -> list[Sheet]:
+    """Each way to read the file. The caller knows which has its table."""
     data = _contents(path)
     if data.startswith(_OLD_OFFICE):
         raise InvalidInput("the file is an xls or password-protected workbook; save it as plain xlsx or CSV")
     if data.startswith(_ZIP):
-        return _chain_in_workbook(data)
+        return _worksheets(data)
     lines, guessed = decode(data, encoding)
-    filled = sum(1 for line in lines if line.strip(_DELIMITERS + ' "\n'))
-    if not filled:
+    if not any(line.strip(_DELIMITERS + ' "\n') for line in lines):
         raise InvalidInput("the file is empty")
-    if filled > _MAX_LINES:
-        raise InvalidInput(TOO_MANY)
-    return _most_like_a_chain([_split(_csv_rows(lines, mark), mark, guessed) for mark in _DELIMITERS])
+    return [_sheet(_csv_rows(lines, mark), delimiter=mark, guessed_encoding=guessed) for mark in _DELIMITERS]
+
+
+def is_remark(row: Sequence[Cell]) -> bool:
+    """Whether a row is words only, or a total."""
+    text = " ".join(map(str, row))
+    return bool(_TOTAL.match(text) or not _DIGIT.search(text))
 
 
 def _contents(path: Path) -> bytes:
+    """The file's bytes, unless it passes a limit on the way. A pipe has no size to ask for."""
+    data, lines = bytearray(), 0
     try:
         with path.open("rb") as file:
-            # A pipe has no size, so the read is bounded as well.
-            if path.stat().st_size > _MAX_BYTES or len(data := file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
-                raise InvalidInput(f"the file is larger than {_MAX_BYTES / 2**30:g} GiB; split it")
+            size = path.stat().st_size
+            while chunk := file.read(_CHUNK_BYTES):
+                data += chunk
+                if max(size, len(data)) > _MAX_BYTES:
+                    raise InvalidInput(f"the file is larger than {_MAX_BYTES / 2**30:g} GiB; split it")
+                if not data.startswith((_ZIP, _OLD_OFFICE)):
+                    lines += sum(1 for _ in _FILLED_LINE.finditer(chunk))
+                if lines > _MAX_LINES:
+                    raise InvalidInput(TOO_MANY)
     except OSError as error:
         raise InvalidInput(f"cannot be read: {error.strerror}") from None
-    return data
+    return bytes(data)
 
 
-def _split(rows: Iterator[Row], delimiter: str | None, guessed_encoding: str | None) -> Sheet:
-    """Cut the rows at the one near the top that has the most known headings."""
-    top = list(islice(rows, _HEADER_WITHIN)) or [(1, [])]
-    at = max(range(len(top)), key=lambda i: known_headings(top[i][1]))
-    return Sheet(top[:at], top[at][1], chain(top[at + 1 :], rows), delimiter, guessed_encoding)
-
-
-def _most_like_a_chain(sheets: list[Sheet]) -> Sheet:
-    best = max(sheets, key=lambda sheet: known_headings(sheet.header), default=None)
-    if best is None or known_headings(best.header) < _HEADINGS_OF_A_HEADER:
-        raise InvalidInput(f"no header in the first {_HEADER_WITHIN} rows; a chain needs right, strike and expiry")
-    return best
+def _sheet(rows: Iterator[Row], **source: Any) -> Sheet:
+    rows = (row for row in rows if any(map(as_text, row[1])))
+    return Sheet(list(islice(rows, TOP_ROWS)), rows, **source)
 
 
 def _csv_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
@@ -105,20 +115,16 @@ def _csv_rows(lines: list[str], delimiter: str) -> Iterator[Row]:
             yield done, list(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)))
 
 
-def _chain_in_workbook(data: bytes) -> Sheet:
+def _worksheets(data: bytes) -> list[Sheet]:
     import openpyxl  # slow to import, and most chains are CSV
 
     with _reading_workbook():
         workbook = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-    sheets = {
-        sheet.title: _split(_workbook_rows(sheet), None, None)
-        for sheet in workbook.worksheets
-        if sheet.sheet_state == "visible"
-    }
-    chains = [title for title, sheet in sheets.items() if known_headings(sheet.header) >= _HEADINGS_OF_A_CHAIN]
-    if len(chains) > 1:
-        raise InvalidInput(f"sheets {chains[0]!r} and {chains[1]!r} both look like chains; save each as its own file")
-    return _most_like_a_chain(list(sheets.values()))
+    offset = (workbook.epoch - dt.datetime(1899, 12, 30)).days
+    visible = [sheet for sheet in workbook.worksheets if sheet.sheet_state == "visible"]
+    if not visible:
+        raise InvalidInput("the workbook has no visible sheet")
+    return [_sheet(_workbook_rows(sheet), name=sheet.title, serial_offset=offset) for sheet in visible]
 
 
 def _workbook_rows(sheet: Any) -> Iterator[Row]:
@@ -141,8 +147,12 @@ def _workbook_cell(cell: Any) -> Cell:
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     if type(value) not in (int, float):
         return "" if value is None else str(value)
-    # The format settles that 3.5 is 350%.
-    return f"{Decimal(repr(value)).scaleb(2):f}%" if "%" in cell.number_format else float(value)
+    if "%" not in cell.number_format:
+        return float(value)
+    # The format settles that 3.5 is 350%, unless its percent sign is mere text and it shows 3.5%.
+    scales = "%" in _FORMAT_LITERAL.sub("", cell.number_format)
+    shows = "%" in re.sub(r"[_*].", "", cell.number_format)
+    return f"{Decimal(repr(value)).scaleb(2 * scales):f}%" if shows else float(value)
 
 
 @contextmanager

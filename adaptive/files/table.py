@@ -1,116 +1,212 @@
 """A sheet as one column per field and one row per option, whatever its layout."""
 
 import re
-from array import array
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, layouts
-from adaptive.files.column import Cell, Column, as_text, folded
-from adaptive.files.rows import MAX_OPTIONS, TOO_MANY, Row, Sheet
+from adaptive.files import cells, layouts, shifts, sides, titles, units
+from adaptive.files.column import Column, as_text, is_blank
+from adaptive.files.headings import Heading, column_flag
+from adaptive.files.rows import MAX_OPTIONS, Sheet
+from adaptive.files.sections import Body, find_header, read_body
 
-_DIGIT = re.compile(r"\d")
-_TOTAL = re.compile(r"\W*(?:(?:grand |sub-?)?totals?|sum)\b", re.IGNORECASE)
-_CBOE_TITLES = {
-    "spot": re.compile(r"\blast: *(\d[\d.,]*\d|\d)"),
-    "quote_date": re.compile(r"\bdate: *(.+?)(?= at |, bid:|[, ]*$)"),
-}
+Headed = tuple[Heading, Column]
+
+_COUNT = re.compile(r"\d+(?:[.,]0+)?|[1-9]\d{0,2}(?:[,. ']\d{3})+")
+# A title's expiry or right holds for its own section, and its spot or date until another is stated.
+_LASTING = ("spot", "quote_date")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """`fields`, `lines` and `overflows` (more cells than the header has) have a row per option.
+    """Every column and array has a row per option, except `columns`, which are the file's own.
 
-    `columns` are the file's own, and `spare` are those of them that hold no field.
+    `spare` columns go to the result as they are, and `unused` are the headings that gave no field. A field without
+    an entry in `headings` comes from the titles. `notes` are for the user.
     """
 
+    sheet: Sheet
     layout: layouts.Layout
-    fields: dict[str, Column]
-    spare: list[Column]
     columns: list[Column]
     lines: np.ndarray
-    overflows: np.ndarray
+    too_long: np.ndarray
+    too_short: np.ndarray
+    fields: dict[str, Column] = field(default_factory=dict)
+    headings: dict[str, Heading] = field(default_factory=dict)
+    spare: list[Column] = field(default_factory=list)
+    unused: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def take(self, name: str, source: Headed) -> None:
+        self.headings[name], self.fields[name] = source
+
+    def refusal(self, problem: str, name: str) -> InvalidInput:
+        """For a file that lacks the field `name`."""
+        return InvalidInput(problem + layouts.advice(name, self.unused) + layouts.listing(self.unused))
 
 
-def tabulate(sheet: Sheet) -> Table:
-    layout = layouts.identify(sheet.header)
-    positions = layout.locate(sheet.header)
-    options_per_row = 2 if layout is layouts.CBOE else 1
-    columns, overflows = _columns(sheet, MAX_OPTIONS // options_per_row)
-    if layout is layouts.CBOE:
-        fields = _cboe_fields(sheet, columns, positions)
-    else:
-        fields = {field: columns[layouts.only(at, sheet.header)] for field, at in positions.items()}
-    overflows = overflows.repeat(options_per_row)
-    if overflows.any():  # their cells have shifted, and must not count as evidence about the other rows
-        fields |= {
-            field: column.replaced(overflows, "") for field, column in fields.items() if field not in layouts.LABELS
-        }
-    used = {position for at in positions.values() for position in at}
-    spare = [column for position, column in enumerate(columns) if position not in used]
-    return Table(layout, fields, spare, columns, columns[0].lines.repeat(options_per_row), overflows)
+def tabulate(sheets: Sequence[Sheet], mapping: Mapping[str, str], given: Collection[str]) -> Table:
+    """`mapping` takes our names to the file's headings, or to "" for none. The user has values for those `given`."""
+    header = find_header(sheets, mapping)
+    per_line = 2 if sides.find_twins([Heading.of(cell).under(mapping) for cell in header.cells], mapping) else 1
+    body = read_body(header, mapping, MAX_OPTIONS // per_line)
+    headings = [Heading.of(column.name).under(mapping) for column in body.columns]
+    headed = list(zip(headings, body.columns, strict=True))
+    # A workbook's cells cannot shift, so there an extra cell is only a note in the margin.
+    shifted = (
+        (shifts.too_long(body), shifts.too_short(body))
+        if header.sheet.delimiter
+        else np.zeros((2, len(body.excess)), bool)
+    )
+    lines, too_long, too_short = (rows.repeat(per_line) for rows in (body.columns[0].lines, *shifted))
+    layout = layouts.identify(headings) if per_line == 1 else layouts.SIDE_BY_SIDE
+    table = Table(header.sheet, layout, body.columns, lines, too_long, too_short)
+    if per_line == 2:
+        twins = sides.find_twins(headings, mapping)
+        headed = sides.fold(twins, headings, body.columns, body.titles[0])
+        table.fields["right"] = Column("right", ["call", "put"], np.arange(len(lines)) % 2, lines)
+    _check_mapping(mapping, [*headings, *(heading for heading, _ in headed)])
+    ignored = {layouts.FIELD_NAMED.get(Heading.of(ours).name) for ours, theirs in mapping.items() if not theirs}
+    _take_columns(table, headed, ignored, given)
+    _take_titles(table, body, ignored, given)
+    if per_line == 2:
+        _check_sides(table, {twin.heading.text for twin in twins if twin.heading.name} | {"quote"})
+    return table
 
 
-def _columns(sheet: Sheet, max_rows: int) -> tuple[list[Column], np.ndarray]:
-    width = len(sheet.header)
-    distinct: list[dict[Cell, int]] = [{} for _ in range(width)]
-    codes, lines, overflows = array("i"), array("i"), []
-    for line, row in _option_rows(sheet):
-        if len(lines) == max_rows:
-            raise InvalidInput(TOO_MANY)
-        lines.append(line)
-        # A workbook's cells cannot shift, so there an extra cell is only a note in the margin.
-        overflows.append(sheet.delimiter is not None and any(map(as_text, row[width:])))
-        row += [""] * (width - len(row))
-        codes.extend([seen.setdefault(cell, len(seen)) for seen, cell in zip(distinct, row, strict=False)])
-    if not lines:
-        raise InvalidInput("the file has a header but no options")
-    by_column = np.asarray(codes).reshape(-1, width).T
-    return [
-        Column(as_text(name), list(seen), column_codes, np.asarray(lines))
-        for name, seen, column_codes in zip(sheet.header, distinct, by_column, strict=True)
-    ], np.array(overflows)
+def _check_mapping(mapping: Mapping[str, str], headings: Sequence[Heading]) -> None:
+    for ours, theirs in mapping.items():
+        if theirs and not any(heading.is_called(theirs) for heading in headings):
+            texts = ", ".join(dict.fromkeys(repr(heading.text) for heading in headings if heading.text))
+            raise InvalidInput(f"{column_flag(ours, theirs)} names no heading of the file, which has {texts}")
 
 
-def _option_rows(sheet: Sheet) -> Iterator[Row]:
-    """The body without empty rows, units, repeated headers and totals."""
-    for line, row in sheet.body:
-        text = " ".join(map(str, row))
-        suspect = _TOTAL.match(text) or not _DIGIT.search(text)
-        if row != sheet.header and (not suspect or any(map(_names_an_option, row))):
-            yield line, row
+def _check_sides(table: Table, twinned: set[str]) -> None:
+    for name in ("bid", "ask", "quote"):
+        if name in table.headings and (text := table.headings[name].text) not in twinned:
+            raise InvalidInput(
+                f"calls and puts are side by side, but only one {name} column is known, {text!r}; name both, "
+                f"as in --column call_{name}=HEADING --column put_{name}=HEADING" + layouts.listing(table.unused)
+            )
 
 
-def _names_an_option(cell: Cell) -> bool:
-    return cells.word(cell, cells.RIGHT_WORDS) is not None or not np.isnan(cells.occ_symbol(cell)).all()
-
-
-def _cboe_fields(sheet: Sheet, columns: list[Column], positions: dict[str, list[int]]) -> dict[str, Column]:
-    """Split each line into its call and its put. Spot and date are in the titles."""
-    calls, puts = (layouts.only(positions[side], sheet.header) for side in ("calls", "puts"))
-    lines = columns[0].lines
-    fields = {
-        "symbol": columns[calls].interleave(columns[puts]),
-        "right": Column.constant("right", "call", lines).interleave(Column.constant("right", "put", lines)),
+def _take_columns(table: Table, headed: list[Headed], ignored: Collection[str | None], given: Collection[str]) -> None:
+    for name in layouts.HEADINGS:
+        if name not in ignored and name not in table.fields and (best := _best(table, name, headed)):
+            table.take(name, best)
+    # These fields add to the result, so their columns stay in it too.
+    consumed = {
+        id(column)
+        for name, column in table.fields.items()
+        if name not in ("quote_time", "spot_bid", "spot_ask") or table.layout is not layouts.DESK
     }
-    for field, at in positions.items():
-        if field in ("bid", "ask") and len(at) != 2:
-            raise InvalidInput(f"a Cboe header needs one {field} column for calls and one for puts")
-        if field not in ("calls", "puts"):
-            call, put = (at[0], at[-1]) if calls < puts else (at[-1], at[0])
-            fields[field] = columns[call].interleave(columns[put])
-    for line, row in reversed(sheet.titles):
-        title = ", ".join(map(folded, row))
-        for field, pattern in _CBOE_TITLES.items():
-            if field not in fields and (found := pattern.search(title)):
-                fields[field] = Column.constant(field, _title_cell(found[1]), np.full(2 * len(lines), line))
-    return fields
+    table.spare = [column for _, column in headed if id(column) not in consumed]
+    for name, names in layouts.FALLBACKS.items():
+        has_prices = name == "quote" and {"bid", "ask"} <= table.fields.keys()
+        if not (has_prices or name in ignored or name in given or name in table.fields):
+            found = (pair for word in names.split() for pair in headed if pair[0].name == word and not pair[0].mapped)
+            if fallback := next((pair for pair in found if _suits(name, pair[1])), None):
+                table.take(name, fallback)
+                _note_fallback(table, name, fallback[0])
+    labelled = [(table.headings["symbol"], table.fields["symbol"])] if "symbol" in table.fields else []
+    if "symbol" not in ignored and (occ := next((p for p in labelled + headed if _has_symbols(p[1])), None)):
+        table.take("occ", occ)
+    used = {id(column) for name, column in table.fields.items() if name != "quote_time"}
+    table.unused = [heading.text for heading, column in headed if heading.text and id(column) not in used]
 
 
-def _title_cell(text: str) -> Cell:
-    """A spreadsheet leaves numbers inside a title alone, so they keep Cboe's decimal point."""
-    value = cells.number(text)[0]
-    return text if np.isnan(value) else value
+def _best(table: Table, name: str, headed: list[Headed]) -> Headed | None:
+    """The column that the user maps to a field, or else the one under its best heading."""
+    ranks = [[pair for pair in headed if pair[0].mapped and layouts.FIELD_NAMED.get(pair[0].name) == name]]
+    known = [pair for pair in headed if not pair[0].mapped]
+    for word in table.layout.names(name):
+        ranks.append([pair for pair in known if _name(pair) == word])
+    for rank, found in enumerate(ranks):
+        if rank and name == "vol" and found and _is_volume(found[0], headed):
+            table.notes.append(f"{found[0][0].text!r} holds whole numbers, so it is taken for a volume")
+        elif rank and name == "underlying" and found and _is_price(found[0][1]):
+            continue
+        elif found:
+            found = [pair for pair in found if name not in units.MONEY or not units.is_percent(pair[0])] or found
+            if len(found) > 1 and name != "quote_time":
+                raise InvalidInput(
+                    f"the header has {len(found)} columns named {found[0][0].text!r}; keep one"
+                    + (
+                        f", or add {column_flag(name, found[0][0].text)}"
+                        if not found[0][0].is_called(found[1][0].text)
+                        else ""
+                    )
+                )
+            return found[0]
+    return None
+
+
+def _name(pair: Headed) -> str:
+    """`Expiry (days)` is a count, which may stand beside the expiry date."""
+    heading, column = pair
+    per_year = units.PER_YEAR.get(heading.unit)
+    if per_year and heading.name in layouts.DESK.names("expiry") and not any(map(cells.is_date, column.sample())):
+        return "expirydays" if per_year == units.DAYS_PER_YEAR else "expiryyears"
+    return heading.name
+
+
+def _is_price(column: Column) -> bool:
+    """Whole numbers may be tickers."""
+    sample = column.sample()
+    return all(map(cells.is_number, sample)) and not all(as_text(cell).isdigit() for cell in sample)
+
+
+def _has_symbols(column: Column) -> bool:
+    return any(map(cells.is_occ_symbol, column.sample()))
+
+
+def _is_volume(pair: Headed, headed: list[Headed]) -> bool:
+    heading, column = pair
+    counts = [_COUNT.fullmatch(as_text(cell)) for cell in column.values if not is_blank(cell)]
+    is_quoted = any(layouts.field_of(other) in ("bid", "ask", "quote") for other, _ in headed)
+    return heading.name == "vol" and not heading.unit and is_quoted and bool(counts) and all(counts)
+
+
+def _suits(name: str, column: Column) -> bool:
+    sample = column.sample()
+    if name in cells.WORDS:
+        return bool(sample) and all(cells.word(cell, cells.WORDS[name]) for cell in sample)
+    if name == "spot":  # an option's own current price would vary
+        return (
+            _is_price(column)
+            if column.name.lower() == "underlying"
+            else len(sample) == 1 and cells.is_number(sample[0])
+        )
+    if name == "underlying":
+        return bool(sample) and not any(map(cells.is_number, sample))
+    return any(map(cells.is_number if name == "quote" else cells.is_date, sample))
+
+
+def _note_fallback(table: Table, name: str, heading: Heading) -> None:
+    if name == "quote" and heading.name in layouts.LAST_TRADES.split():
+        table.notes.append(f"the quotes are last trades, from {heading.text!r}, and may be older than the spot")
+    elif name in ("quote", "quote_date", "spot"):
+        table.notes.append(f"{name} is taken from {heading.text!r}; --column {name}=HEADING names another")
+
+
+def _take_titles(table: Table, body: Body, ignored: Collection[str | None], given: Collection[str]) -> None:
+    """Fields that no column gives, from the titles of each section. A footer speaks for a file that has none."""
+    count = len(body.excess)
+    stated = {start: titles.facts(rows) for start, rows in body.titles.items()}
+    for name in {name for facts in stated.values() for name in facts} - table.fields.keys() - set(ignored):
+        if name == "spot" and "spot_bid" in table.fields or name in ("right", "expiry") and "occ" in table.fields:
+            continue
+        runs = {
+            start: facts.get(name, (0, "")) for start, facts in stated.items() if name in facts or name not in _LASTING
+        }
+        if name in _LASTING and list(runs) == [count]:
+            runs = {0: runs[count]}
+        # A vendor's title is as good as a column, but a desk's may be left over from another day.
+        if name in given and len(runs) == 1 and table.layout is not layouts.SIDE_BY_SIDE:
+            continue
+        lines, values = zip((0, ""), *runs.values(), strict=True)
+        codes = np.searchsorted(list(runs), np.arange(count), side="right").repeat(len(table.lines) // count)
+        table.fields[name] = Column(name, list(values), codes, np.array(lines)[codes])

@@ -1,4 +1,4 @@
-"""Results as CSV, written whole or not at all."""
+"""Results as CSV or a workbook, written whole or not at all."""
 
 import os
 import re
@@ -6,6 +6,7 @@ import secrets
 import shutil
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any
 
 import pandas as pd
 
@@ -13,6 +14,10 @@ from adaptive.errors import InvalidInput
 
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-+=@]")
 _SIGNED_NUMBER = re.compile(r"[-+](?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?%?")
+# Not 007, nor an identifier too long for a float.
+_EXACT_NUMBER = re.compile(r"(?=.{,15}$)-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+_OTHER_WORKBOOKS = (".xls", ".xlsm", ".xlsb", ".ods")
 
 
 def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> bool:
@@ -26,21 +31,20 @@ def check_destination(source: str | os.PathLike[str], destination: str | os.Path
     """Raise InvalidInput if `write_chain` would overwrite `source` or could not write `destination`."""
     if same_file(source, destination):
         raise InvalidInput(f"cannot write {destination}: it is the input file; choose another name")
+    _is_workbook(destination)
     check_writable(destination)
 
 
 def write_chain(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
-    """Write UTF-8 CSV atomically. NaN is an empty cell, and text that looks like a formula gets a leading `'`."""
-    target = check_writable(path)
-    inert = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_inert))
+    """Write atomically: a workbook if the name ends in .xlsx, and otherwise UTF-8 CSV. NaN is an empty cell."""
+    target, write = check_writable(path), _write_workbook if _is_workbook(path) else _write_csv
     # Not from `tempfile`, whose files only their owner can read.
     draft = target.with_name(f".adaptive-{secrets.token_hex(8)}.tmp")
     try:
-        with draft.open("x", encoding="utf-8", newline="") as file:
+        with draft.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            # With any other line end, a carriage return in a cell goes unquoted and starts a new row.
-            inert.rename(columns=_inert).to_csv(file, index=False, lineterminator="\r\n")
+            write(frame, file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
@@ -67,6 +71,43 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     else:
         return target
     raise InvalidInput(f"cannot write {path}: {problem}")
+
+
+def _is_workbook(path: str | os.PathLike[str]) -> bool:
+    suffix = Path(path).suffix.lower()
+    if suffix in _OTHER_WORKBOOKS:
+        raise InvalidInput(f"cannot write {path}: {suffix} is not a format that is written; use .xlsx or .csv")
+    return suffix == ".xlsx"
+
+
+def _write_workbook(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    import openpyxl  # slow to import, and most results are CSV
+    from openpyxl.cell import WriteOnlyCell
+
+    workbook = openpyxl.Workbook(write_only=True)
+    sheet = workbook.create_sheet("chain")
+    sheet.freeze_panes = "A2"
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        if _EXACT_NUMBER.fullmatch(value):
+            return float(value)
+        text = WriteOnlyCell(sheet, _NOT_XML.sub("\ufffd", value))
+        text.data_type = "s"  # or openpyxl takes =1+1 for a formula
+        return text
+
+    sheet.append([*map(cell, frame)])
+    for row in frame.itertuples(index=False, name=None):
+        sheet.append([*map(cell, row)])
+    workbook.save(file)
+
+
+def _write_csv(frame: pd.DataFrame, file: IO[bytes]) -> None:
+    """Text that looks like a formula gets a leading `'`."""
+    inert = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(_inert))
+    # With any other line end, a carriage return in a cell goes unquoted and starts a new row.
+    inert.rename(columns=_inert).to_csv(file, index=False, lineterminator="\r\n", encoding="utf-8")
 
 
 def _inert(cell: object) -> object:

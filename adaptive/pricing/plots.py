@@ -5,10 +5,7 @@ import pathlib
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.backend_bases import FigureCanvasBase
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from adaptive.errors import InvalidInput
@@ -112,20 +109,3 @@ def _draw_mesh(axes: Any, solution: Solution, view: tuple[float, float]) -> None
     axes.hlines(across, *view, linewidth=0.4)
     thinned = f" (one line in {every})" * (every > 1)
     axes.set(title=title + thinned, xlabel=solution.axes[0], ylabel=solution.axes[1], xlim=view, ylim=(across[0], top))
-
-
-def draw_smiles(chain: Any, column: str, path: Path) -> Figure:
-    """`column` of a worked chain against strike, with a line for each expiry."""
-    figure = Figure(figsize=(11, 4.5), layout="constrained")
-    good = chain[(chain["status"] == "ok") & (chain["expiry"] > 0)]
-    shades = ScalarMappable(
-        LogNorm(*(good["expiry"].agg(["min", "max"]) * (0.99, 1.01) if len(good) else (0.1, 1.0))), colormaps["viridis"]
-    )
-    panels = figure.subplots(1, 2, sharey=True)
-    for axes, right in zip(panels, ("put", "call"), strict=True):
-        for (expiry, _), smile in good[good["right"] == right].sort_values("strike").groupby(["expiry", "spot"]):
-            axes.plot(smile["strike"], smile[column], ".-", markersize=2, linewidth=0.8, color=shades.to_rgba(expiry))
-        axes.set(title=f"{right.capitalize()}s", xlabel="strike")
-    panels[0].set(ylabel=column.replace("_", " "), yscale="log" if column == "implied_vol" and len(good) else "linear")
-    figure.colorbar(shades, ax=panels, label="expiry (years)")
-    return save(figure, path)

@@ -1,0 +1,134 @@
+"""Readings that are valid cell by cell, but wrong for the file as a whole."""
+
+import numpy as np
+import pandas as pd
+
+from adaptive.files import cells, layouts, shifts
+from adaptive.files.column import Column
+from adaptive.files.headings import column_flag
+from adaptive.files.table import Table
+from adaptive.files.values import Values
+
+# A chain's middle strike is within this factor of its spot, and most of its strikes within the second.
+_FAR, _NEAR = 30, 3
+_SMALLEST_THOUSANDTHS = 500
+
+
+def scale_strikes(table: Table, values: Values) -> None:
+    """OptionMetrics states strikes in thousandths, unless someone has already converted them."""
+    heading = table.headings.get("strike")
+    if table.layout is not layouts.OPTIONMETRICS or heading is None or heading.unit:
+        return
+    strike = values["strike"]
+    guide = np.where(np.isnan(stated := values.symbols.get("strike", np.nan)), values["spot"], stated)
+    if (ratio := _median(strike, guide)) is not None:
+        in_thousandths = ratio > _FAR
+    else:
+        known = strike[strike > 0]
+        too_dear = (values["right"] == "put") & (values["bid"] > strike / cells.STRIKE_SCALE)
+        in_thousandths = (known >= _SMALLEST_THOUSANDTHS).all() and (known % 10 == 0).all() and not too_dear.any()
+        if in_thousandths:
+            flag = column_flag("strike (plain)", heading.text)
+            table.notes.append(f"strikes are divided by 1000, with no spot to confirm it; {flag} keeps them")
+    if in_thousandths:
+        values["strike"] = strike / cells.STRIKE_SCALE
+
+
+def note_scale(table: Table, values: Values) -> None:
+    ratio = _median(values["strike"], values["spot"])
+    if ratio is not None and not 1 / _FAR < ratio < _FAR:
+        table.notes.append(f"the middle strike is {ratio:.3g} times the spot; check that both are in one unit")
+
+
+def _median(top: np.ndarray, bottom: np.ndarray) -> float | None:
+    both = (top > 0) & (bottom > 0)
+    return float(np.median(top[both] / bottom[both])) if both.any() else None
+
+
+def reject_split_numbers(table: Table, values: Values) -> None:
+    """An unquoted 1,050 in a row that also omits its last cell has the right length, and a strike of 1."""
+    for field, peer in (("strike", "spot"), ("spot", "strike")):
+        if table.sheet.delimiter != "," or field not in table.fields:
+            continue
+        whole = shifts.rejoined(table.columns, table.fields[field])
+        others = values[field][np.isnan(whole) & (values[field] > 0)]
+        usual = np.where(np.isnan(values[peer]), np.median(others) if len(others) else np.nan, values[peer])
+        split = (whole / _NEAR < usual) & (usual < whole * _NEAR)
+        values.reject_cells(field, split, "and the next cell look like one number split at its comma; quote it")
+
+
+def reject_spreading(table: Table, values: Values, underlying: np.ndarray) -> None:
+    """One spot cannot serve several days or underlyings, nor one date several days, nor one expiry several."""
+    names = ("right", "strike", "expiry", "expiry_years", "days", "years", "quote_date", "spot", "quote")
+    rows = pd.DataFrame({name: values[name] for name in names} | {"underlying": underlying})
+    rows["contract"] = _groups(rows.assign(symbol=_codes(table, "symbol")), "underlying", "symbol", *names[:4])
+
+    def reject(field: str, what: str, fix: str) -> None:
+        values.reject(values.supplied[field], f"one {values.given.flag(field)} cannot serve several {what}; {fix}")
+
+    if "spot" in values.supplied:
+        served = rows[values.supplied["spot"]]
+        fix = "add a spot column" + layouts.advice("spot", table.unused) + ", or split the file"
+        if served["underlying"].nunique() > 1:
+            reject("spot", "underlyings", fix)
+        if served["quote_date"].nunique() > 1:
+            reject("spot", "quote dates", fix)
+    if "spot" in table.fields and "spot" not in table.headings and "spot" not in values.given.forced:
+        # A vendor's page is for one underlying, whatever roots its options have.
+        varying = ["quote_date"] + ["underlying"] * (table.layout is not layouts.SIDE_BY_SIDE)
+        several = rows.groupby(_codes(table, "spot"))[varying].transform("nunique").to_numpy().max(axis=1) > 1
+        values.reject(several, "the title's spot cannot serve several quote dates or underlyings; add a spot column")
+    for field in ("quote_date", "expiry"):
+        if field in values.given.forced and field in table.fields and _days(table.fields[field]).nunique() > 1:
+            reject(field, "of the file's own", f"split the file, or ignore them with --column {field}=")
+    for field in {"expiry", "expiry_years"} & values.supplied.keys():
+        if _varies(rows[values.supplied[field]], ["contract", "quote_date"], "quote"):
+            values.reject(
+                values.supplied[field],
+                "one --expiry cannot serve an option that is quoted twice; add an expiry column, or split the file",
+            )
+    if "quote_date" in values.supplied or ("spot" in values.supplied and rows["quote_date"].isna().all()):
+        field = "quote_date" if "quote_date" in values.supplied else "spot"
+        if fix := _hidden_dates(table, rows[values.supplied[field]]):
+            reject(field, "quote dates", fix)
+
+
+def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
+    """How to give the quote dates, if rows that state none are evidently from several days."""
+    requoted = _varies(rows, ["contract"], "quote")
+    for column in table.spare:
+        if not all(map(cells.is_written_date, column.sample())) or column.name not in table.unused:
+            continue
+        dated = rows.assign(day=_days(column))
+        if dated["day"].nunique() < 2:
+            continue
+        flag = column_flag("quote_date", column.name)
+        spot_follows = _varies(dated, ["underlying"], "spot") and not _varies(dated, ["underlying", "day"], "spot")
+        is_trade = any(word in column.name.lower() for word in ("last", "time", "exp", "mat", "div", "settle"))
+        if (requoted and _varies(dated, ["contract"], "day")) or (
+            spot_follows and not is_trade and _varies(dated, ["underlying"], "day")
+        ):
+            return f"if {column.name!r} holds them, add {flag}"
+        if not is_trade:
+            table.notes.append(f"{column.name!r} holds several dates; if they are the quote dates, add {flag}")
+    if _varies(rows[rows["expiry"].notna()], ["expiry"], "days") or (requoted and _varies(rows, ["contract"], "spot")):
+        return "add a date column, or split the file"
+    if requoted:
+        table.notes.append("some options are quoted twice; check that the file is of one day and one underlying")
+    return ""
+
+
+def _days(column: Column) -> pd.Series:
+    return pd.Series(np.fmin(*column.map(cells.date).T))
+
+
+def _codes(table: Table, field: str) -> np.ndarray:
+    return table.fields[field].codes if field in table.fields else np.zeros(len(table.lines), dtype=int)
+
+
+def _groups(rows: pd.DataFrame, *keys: str) -> pd.Series:
+    return rows.groupby(list(keys), dropna=False, sort=False).ngroup()
+
+
+def _varies(rows: pd.DataFrame, within: list[str], name: str) -> bool:
+    return bool((rows.groupby(within, dropna=False, sort=False)[name].nunique() > 1).any())
