@@ -103,6 +103,24 @@ def test_a_bad_row_stops_no_other(adaptive, tmp_path):
     assert "1 ok" in out
 
 
+def test_flags_read_any_file_and_new_columns_follow_the_released_ones(adaptive, tmp_path):
+    quote = closed_form.european("call", 100, 100, 6 / 24 / 365, 0.05, 0, 0.2)
+    (tmp_path / "in.csv").write_text(
+        f"Bid,Ask,OI,Strike,Bid,Ask,OI,S\n{quote},{quote},7,100,0,0.5,9,103", encoding="utf-8"
+    )
+    line = "chain in.csv --out o.xlsx --implied-vol --exercise european --rate 0.05 --date 2024-03-01T10:00"
+    line += " --expiry 2024-03-01 --expiry-time 16:00"
+    assert "--column spot=S (headings not used: 'OI', 'S')" in adaptive(line)[2]
+    assert adaptive(f"{line} --column spot=S --set spot=100")[0] == 0
+    written = pd.read_excel(tmp_path / "o.xlsx")
+    assert written["implied_vol"][0] == pytest.approx(0.2, abs=1e-3)
+    assert (written["OI"].tolist(), written["no_bid"].tolist()) == ([7, 9], [False, True])
+    assert ",".join(written).startswith(
+        "quote_date,expiry_date,right,strike,expiry,exercise,spot,rate,dividend_yield,vol,bid,ask,quote,"
+        "implied_vol,price,error,delta,gamma,theta,status,"
+    )
+
+
 def test_an_interrupt_writes_nothing(adaptive, monkeypatch, tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt

@@ -84,7 +84,7 @@ def as_fractions(column: Column, values: np.ndarray, largest: float, headed_perc
         return np.where(bare, values / 100, values)
     doubtful = bare if headed_percent else large
     if doubtful.any():
-        value = values[doubtful][0]
+        value = float(values[doubtful][0])
         raise InvalidInput(
             f"{column.cite(doubtful)} may be a percentage or a fraction; write {value:g}% or {100 * value:g}%"
             + ("" if headed_percent else ", or put (%) in the heading")

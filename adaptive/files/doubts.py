@@ -12,6 +12,8 @@ from adaptive.files.values import Values
 # A chain's middle strike is within this factor of its spot, and most of its strikes within the second.
 _FAR, _NEAR = 30, 3
 _SMALLEST_THOUSANDTHS = 500
+# In a heading, these words explain why its dates vary within one day's quotes.
+_OTHER_DATES = ("last", "time", "exp", "mat", "div", "settle")
 
 
 def scale_strikes(table: Table, values: Values) -> None:
@@ -26,7 +28,7 @@ def scale_strikes(table: Table, values: Values) -> None:
     else:
         known = strike[strike > 0]
         too_dear = (values["right"] == "put") & (values["bid"] > strike / cells.STRIKE_SCALE)
-        in_thousandths = (known >= _SMALLEST_THOUSANDTHS).all() and (known % 10 == 0).all() and not too_dear.any()
+        in_thousandths = bool(((known >= _SMALLEST_THOUSANDTHS) & (known % 10 == 0)).all() and not too_dear.any())
         if in_thousandths:
             flag = column_flag("strike (plain)", heading.text)
             table.notes.append(f"strikes are divided by 1000, with no spot to confirm it; {flag} keeps them")
@@ -63,34 +65,29 @@ def reject_spreading(table: Table, values: Values, underlying: np.ndarray) -> No
     rows = pd.DataFrame({name: values[name] for name in names} | {"underlying": underlying})
     rows["contract"] = _groups(rows.assign(symbol=_codes(table, "symbol")), "underlying", "symbol", *names[:4])
 
-    def reject(field: str, what: str, fix: str) -> None:
-        values.reject(values.supplied[field], f"one {values.given.flag(field)} cannot serve several {what}; {fix}")
-
-    if "spot" in values.supplied:
-        served = rows[values.supplied["spot"]]
-        fix = "add a spot column" + layouts.advice("spot", table.unused) + ", or split the file"
-        if served["underlying"].nunique() > 1:
-            reject("spot", "underlyings", fix)
-        if served["quote_date"].nunique() > 1:
-            reject("spot", "quote dates", fix)
+    for field, served in values.supplied.items():
+        if complaint := _spreading(table, values, field, rows[served]):
+            values.reject(served, f"one {values.given.flag(field.removesuffix('_years'))} cannot serve {complaint}")
     if "spot" in table.fields and "spot" not in table.headings and "spot" not in values.given.forced:
         # A vendor's page is for one underlying, whatever roots its options have.
         varying = ["quote_date"] + ["underlying"] * (table.layout is not layouts.SIDE_BY_SIDE)
         several = rows.groupby(_codes(table, "spot"))[varying].transform("nunique").to_numpy().max(axis=1) > 1
         values.reject(several, "the title's spot cannot serve several quote dates or underlyings; add a spot column")
-    for field in ("quote_date", "expiry"):
-        if field in values.given.forced and field in table.fields and _days(table.fields[field]).nunique() > 1:
-            reject(field, "of the file's own", f"split the file, or ignore them with --column {field}=")
-    for field in {"expiry", "expiry_years"} & values.supplied.keys():
-        if _varies(rows[values.supplied[field]], ["contract", "quote_date"], "quote"):
-            values.reject(
-                values.supplied[field],
-                "one --expiry cannot serve an option that is quoted twice; add an expiry column, or split the file",
-            )
-    if "quote_date" in values.supplied or ("spot" in values.supplied and rows["quote_date"].isna().all()):
-        field = "quote_date" if "quote_date" in values.supplied else "spot"
-        if fix := _hidden_dates(table, rows[values.supplied[field]]):
-            reject(field, "quote dates", fix)
+
+
+def _spreading(table: Table, values: Values, field: str, rows: pd.DataFrame) -> str:
+    """What the rows that took the user's `field` have several of, and the fix."""
+    if field == "spot":
+        for name, several in {"underlying": "underlyings", "quote_date": "quote dates"}.items():
+            if rows[name].nunique() > 1:
+                return f"several {several}; split the file, or add a spot column{layouts.advice('spot', table.unused)}"
+    is_replaced = field in values.given.forced and field in table.fields
+    if field in ("quote_date", "expiry") and is_replaced and _days(table.fields[field]).nunique() > 1:
+        return f"several of the file's own; split the file, or ignore them with --column {field}="
+    if field in ("expiry", "expiry_years") and _varies(rows, ["contract", "quote_date"], "quote"):
+        return "an option that is quoted twice; add an expiry column, or split the file"
+    is_undated = field == "quote_date" or (field == "spot" and rows["quote_date"].isna().all())
+    return f"several quote dates; {fix}" if is_undated and (fix := _hidden_dates(table, rows)) else ""
 
 
 def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
@@ -103,13 +100,12 @@ def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
         if dated["day"].nunique() < 2:
             continue
         flag = column_flag("quote_date", column.name)
-        spot_follows = _varies(dated, ["underlying"], "spot") and not _varies(dated, ["underlying", "day"], "spot")
-        is_trade = any(word in column.name.lower() for word in ("last", "time", "exp", "mat", "div", "settle"))
-        if (requoted and _varies(dated, ["contract"], "day")) or (
-            spot_follows and not is_trade and _varies(dated, ["underlying"], "day")
-        ):
+        is_explained = any(word in column.name.lower() for word in _OTHER_DATES)
+        spot_moves = _varies(dated, ["underlying"], "spot") and _varies(dated, ["underlying"], "day")
+        spot_follows = spot_moves and not is_explained and not _varies(dated, ["underlying", "day"], "spot")
+        if spot_follows or (requoted and _varies(dated, ["contract"], "day")):
             return f"if {column.name!r} holds them, add {flag}"
-        if not is_trade:
+        if not is_explained:
             table.notes.append(f"{column.name!r} holds several dates; if they are the quote dates, add {flag}")
     if _varies(rows[rows["expiry"].notna()], ["expiry"], "days") or (requoted and _varies(rows, ["contract"], "spot")):
         return "add a date column, or split the file"

@@ -34,11 +34,7 @@ class Given:
             field = layouts.FIELD_NAMED.get(Heading.of(name).name, name)
             if field not in _SETTABLE or Heading.of(name).unit:
                 raise refuse("the name in --set", name, "one of " + ", ".join(_SETTABLE))
-            forced = (
-                _read(f"--set {name}", field, value) | forced
-                if field == "quote_date"
-                else forced | _read(f"--set {name}", field, value)
-            )
+            forced |= _read(f"--set {name}", field, value)
         return cls(values | forced, frozenset(forced))
 
     def flag(self, field: str) -> str:

@@ -56,9 +56,11 @@ def _grid_rows(sheet: Sheet) -> list[Row]:
     if len(numeric) * (width - margin) > 3 * MAX_ENTRIES:
         raise InvalidInput(f"it may have {MAX_ENTRIES:,} entries; thin it")
     start, header = next((line, row) for line, row in numeric if reach(row) >= width)
-    # With a header cut short, the first row of volatilities would pass for the spots.
+    # Without a label, a row or a column of volatilities may pass for the spots or the times.
     if cells.is_number(header[margin]) and start > numeric[0][0]:
         raise InvalidInput(f"line {start} has more cells than the header; {_FORM}")
+    if cells.is_number(header[margin]) and cells.number(header[margin])[0] != 0:
+        raise InvalidInput(f"line {start} has no label above a column of times; {_FORM}")
     found = [(start, header[margin:width])]
     for line, row in rows:
         is_note = len(filled(row)) == 1 and not re.match(r"\s*[\d.]", filled(row)[0])

@@ -101,6 +101,7 @@ _FIELD_HEADED = {
     for field, names in table.items()
     for name in names.split()
 } | FIELD_NAMED
+_FIELD_HEADED |= dict.fromkeys(["call", "calls", "put", "puts"], "side")  # over a side's symbols or prices
 
 
 def field_of(heading: Heading) -> str | None:
@@ -120,9 +121,8 @@ def advice(field: str, unused: Sequence[str]) -> str:
     names = " ".join(table.get(field, "") for table in (HEADINGS, FALLBACKS, _HINTS)).split()
 
     def likeness(text: str) -> float:
-        name = Heading.of(text).name
-        return max(max(SequenceMatcher(None, name, known).ratio(), _LIKENESS * (len(known) > 3 and known in name))
-                   for known in names)  # fmt: skip
+        name, words = Heading.of(text).name, re.findall(r"[a-z]{3,}", text.lower())
+        return max(max(SequenceMatcher(None, name, known).ratio(), _LIKENESS * (known in words)) for known in names)
 
     likely = max(unused[: 10 * _MOST_LISTED], key=likeness)
     return f", or name its column, as in {column_flag(field, likely if likeness(likely) >= _LIKENESS else 'HEADING')}"

@@ -57,9 +57,8 @@ def find_header(sheets: Sequence[Sheet], mapping: Mapping[str, str]) -> Header:
     if best is None or best.score < _HEADINGS_OF_A_HEADER:
         widest = max((filled(row) for sheet in sheets for _, row in sheet.top), key=len, default=[])
         raise InvalidInput(
-            f"no header in the first {TOP_ROWS} rows; a chain needs right, strike and expiry: add these headings"
-            + layouts.advice("strike", widest)
-            + layouts.listing(widest)
+            f"no header in the first {TOP_ROWS} rows; a chain needs right, strike and expiry: add these headings, "
+            "or name the file's own, as in --column strike=HEADING" + layouts.listing(widest)
         )
     return best
 

@@ -18,8 +18,9 @@ def too_long(body: Body) -> np.ndarray:
     odd = (body.excess > 0) & ~_habitual(body.excess)
     if not odd.any():
         return body.spills
+    usual = np.median(body.excess) if _most_end_in_a_delimiter(body) else 0
     named = [column for column in body.columns if column.name]
-    last_is_optional = (named[-1].map(as_text, object)[body.excess == 0] == "").any()
+    last_is_optional = (named[-1].map(as_text, object)[body.excess == usual] == "").any()
     has_split = np.any([~np.isnan(rejoined(body.columns, column)) for column in body.columns], axis=0)
     return body.spills | (odd & (has_split | last_is_optional))
 
@@ -29,7 +30,7 @@ def too_short(body: Body) -> np.ndarray:
     lengths = body.excess + len(body.columns)
     doubtful = np.zeros(len(lengths), dtype=bool)
     for length in np.unique(lengths[~_habitual(lengths) & (body.excess <= 0)]).tolist():
-        later = {"blank"} if 2 * (body.excess > 0).sum() > len(lengths) else set()  # most rows end in a delimiter
+        later = {"blank"} if _most_end_in_a_delimiter(body) else set()
         for at, column in enumerate(body.columns[length:], start=length):
             later.update(column.map(_kind, object)[lengths > at])
         if later:
@@ -47,6 +48,10 @@ def rejoined(columns: list[Column], column: Column) -> np.ndarray:
 
 def _part(pattern: re.Pattern[str], cell: Cell) -> float:
     return float(found[1]) if (found := pattern.fullmatch(as_text(cell))) else np.nan
+
+
+def _most_end_in_a_delimiter(body: Body) -> bool:
+    return bool(np.mean((body.excess > 0) & ~body.spills) > 0.5)
 
 
 def _habitual(lengths: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ Headed = tuple[Heading, Column]
 _COUNT = re.compile(r"\d+(?:[.,]0+)?|[1-9]\d{0,2}(?:[,. ']\d{3})+")
 # A title's expiry or right holds for its own section, and its spot or date until another is stated.
 _LASTING = ("spot", "quote_date")
+_BETTER_THAN_A_TITLE = {"spot": "spot_bid", "right": "occ", "expiry": "occ"}
 
 
 @dataclass
@@ -55,13 +56,9 @@ def tabulate(sheets: Sequence[Sheet], mapping: Mapping[str, str], given: Collect
     body = read_body(header, mapping, MAX_OPTIONS // per_line)
     headings = [Heading.of(column.name).under(mapping) for column in body.columns]
     headed = list(zip(headings, body.columns, strict=True))
-    # A workbook's cells cannot shift, so there an extra cell is only a note in the margin.
-    shifted = (
-        (shifts.too_long(body), shifts.too_short(body))
-        if header.sheet.delimiter
-        else np.zeros((2, len(body.excess)), bool)
+    lines, too_long, too_short = (
+        rows.repeat(per_line) for rows in (body.columns[0].lines, *_shifted(header.sheet, body))
     )
-    lines, too_long, too_short = (rows.repeat(per_line) for rows in (body.columns[0].lines, *shifted))
     layout = layouts.identify(headings) if per_line == 1 else layouts.SIDE_BY_SIDE
     table = Table(header.sheet, layout, body.columns, lines, too_long, too_short)
     if per_line == 2:
@@ -75,6 +72,12 @@ def tabulate(sheets: Sequence[Sheet], mapping: Mapping[str, str], given: Collect
     if per_line == 2:
         _check_sides(table, {twin.heading.text for twin in twins if twin.heading.name} | {"quote"})
     return table
+
+
+def _shifted(sheet: Sheet, body: Body) -> tuple[np.ndarray, np.ndarray]:
+    """A workbook's cells cannot shift, so there an extra cell is only a note in the margin."""
+    none = np.zeros(len(body.excess), dtype=bool)
+    return (shifts.too_long(body), shifts.too_short(body)) if sheet.delimiter else (none, none)
 
 
 def _check_mapping(mapping: Mapping[str, str], headings: Sequence[Heading]) -> None:
@@ -97,20 +100,11 @@ def _take_columns(table: Table, headed: list[Headed], ignored: Collection[str | 
     for name in layouts.HEADINGS:
         if name not in ignored and name not in table.fields and (best := _best(table, name, headed)):
             table.take(name, best)
-    # These fields add to the result, so their columns stay in it too.
-    consumed = {
-        id(column)
-        for name, column in table.fields.items()
-        if name not in ("quote_time", "spot_bid", "spot_ask") or table.layout is not layouts.DESK
-    }
+    # The result has no column for a time of day, nor for the underlying's own quotes, so the file's stay in it.
+    staying = ("quote_time", "spot_bid", "spot_ask")
+    consumed = {id(column) for name, column in table.fields.items() if name not in staying}
     table.spare = [column for _, column in headed if id(column) not in consumed]
-    for name, names in layouts.FALLBACKS.items():
-        has_prices = name == "quote" and {"bid", "ask"} <= table.fields.keys()
-        if not (has_prices or name in ignored or name in given or name in table.fields):
-            found = (pair for word in names.split() for pair in headed if pair[0].name == word and not pair[0].mapped)
-            if fallback := next((pair for pair in found if _suits(name, pair[1])), None):
-                table.take(name, fallback)
-                _note_fallback(table, name, fallback[0])
+    _take_fallbacks(table, headed, {*ignored, *given})
     labelled = [(table.headings["symbol"], table.fields["symbol"])] if "symbol" in table.fields else []
     if "symbol" not in ignored and (occ := next((p for p in labelled + headed if _has_symbols(p[1])), None)):
         table.take("occ", occ)
@@ -118,30 +112,37 @@ def _take_columns(table: Table, headed: list[Headed], ignored: Collection[str | 
     table.unused = [heading.text for heading, column in headed if heading.text and id(column) not in used]
 
 
+def _take_fallbacks(table: Table, headed: list[Headed], settled: Collection[str | None]) -> None:
+    for name, names in layouts.FALLBACKS.items():
+        has_prices = name == "quote" and {"bid", "ask"} <= table.fields.keys()
+        if not (has_prices or name in settled or name in table.fields):
+            found = (pair for word in names.split() for pair in headed if pair[0].name == word and not pair[0].mapped)
+            if fallback := next((pair for pair in found if _suits(name, pair[1])), None):
+                table.take(name, fallback)
+                _note_fallback(table, name, fallback[0])
+
+
 def _best(table: Table, name: str, headed: list[Headed]) -> Headed | None:
     """The column that the user maps to a field, or else the one under its best heading."""
-    ranks = [[pair for pair in headed if pair[0].mapped and layouts.FIELD_NAMED.get(pair[0].name) == name]]
-    known = [pair for pair in headed if not pair[0].mapped]
+    if mapped := [pair for pair in headed if pair[0].mapped and layouts.FIELD_NAMED.get(pair[0].name) == name]:
+        return _only(name, mapped)
     for word in table.layout.names(name):
-        ranks.append([pair for pair in known if _name(pair) == word])
-    for rank, found in enumerate(ranks):
-        if rank and name == "vol" and found and _is_volume(found[0], headed):
+        found = [pair for pair in headed if not pair[0].mapped and _name(pair) == word]
+        if found and name == "vol" and _is_volume(found[0], headed):
             table.notes.append(f"{found[0][0].text!r} holds whole numbers, so it is taken for a volume")
-        elif rank and name == "underlying" and found and _is_price(found[0][1]):
-            continue
-        elif found:
-            found = [pair for pair in found if name not in units.MONEY or not units.is_percent(pair[0])] or found
-            if len(found) > 1 and name != "quote_time":
-                raise InvalidInput(
-                    f"the header has {len(found)} columns named {found[0][0].text!r}; keep one"
-                    + (
-                        f", or add {column_flag(name, found[0][0].text)}"
-                        if not found[0][0].is_called(found[1][0].text)
-                        else ""
-                    )
-                )
-            return found[0]
+        elif found and not (name == "underlying" and _is_price(found[0][1])):
+            return _only(name, found)
     return None
+
+
+def _only(name: str, found: list[Headed]) -> Headed:
+    if name in units.MONEY:  # Strike beside Strike %
+        found = [pair for pair in found if not units.is_percent(pair[0])] or found
+    if len(found) == 1 or name == "quote_time":
+        return found[0]
+    text = found[0][0].text
+    choice = "" if found[1][0].is_called(text) else f", or add {column_flag(name, text)}"
+    raise InvalidInput(f"the header has {len(found)} columns named {text!r}; keep one{choice}")
 
 
 def _name(pair: Headed) -> str:
@@ -197,7 +198,7 @@ def _take_titles(table: Table, body: Body, ignored: Collection[str | None], give
     count = len(body.excess)
     stated = {start: titles.facts(rows) for start, rows in body.titles.items()}
     for name in {name for facts in stated.values() for name in facts} - table.fields.keys() - set(ignored):
-        if name == "spot" and "spot_bid" in table.fields or name in ("right", "expiry") and "occ" in table.fields:
+        if _BETTER_THAN_A_TITLE.get(name) in table.fields:
             continue
         runs = {
             start: facts.get(name, (0, "")) for start, facts in stated.items() if name in facts or name not in _LASTING
