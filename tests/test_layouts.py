@@ -52,7 +52,8 @@ PAIR = [["call", 80, 49, 81.5, 4.1, "ok"], ["put", 80, 49, 81.5, 2.2, "ok"]]
 LAYOUTS = {
     "ticker and time in titles": (
         "XY (Xy Inc.),81.50,+0.2,\nMar 01 2024 @ 16:15 ET,Bid,81.4,Ask,81.6,Size,1x1,Vol,900\n"
-        f"Expiration Date,Calls,Bid,Ask,Vol,Strike,Puts,Bid,Ask,Vol\n04/19/2024,{CALL},4,4.2,7,80.000,{PUT},2.1,2.3,9", {}),
+        f"Expiration Date,Calls,Bid,Ask,Vol,Strike,Puts,Bid,Ask,Vol\n"
+        f"04/19/2024,{CALL},4,4.2,7,80.000,{PUT},2.1,2.3,9", {}),
     "older symbols and no strike": (
         "Calls,Bid,Ask,Puts,Bid,Ask,\n24 Apr 80.00 (XY2419D80),4,4.2,24 Apr 80.00 (XY2419P80-E),2.1,2.3,", DATE | SPOT),
     "prefixed sides": ("Expiry,PBid,PAsk,Strike,CBid,CAsk\n2024-04-19,2.1,2.3,80,4,4.2", DATE | SPOT),
@@ -67,11 +68,13 @@ LAYOUTS = {
         "Yield,Ex Div.Date\n1%,2/9/24\n19 APR 24  (49)  100\n,,Mark,BID,ASK,Exp,Strike,BID,ASK,Mark,,\n"
         ",,<empty>,4,4.2,19 APR 24,80,2.1,2.3,2.25,,", {}),
     "a cell that the header lacks": (
-        'OI,BID,ASK,ASK QTY,STRIKE,BID QTY,BID,ASK,OI,\n,"1,02,000",4,4.2,25,80.00,50,2.1,2.3,-,', DATE | SPOT | EXPIRY),
+        'OI,BID,ASK,ASK QTY,STRIKE,BID QTY,BID,ASK,OI,\n,"1,02,000",4,4.2,25,80.00,50,2.1,2.3,-,',
+        DATE | SPOT | EXPIRY),
     "no expiry": (
         "Strike,Last,Bid,Midpoint,Ask,Type,Time\n80,4,4,4.1,4.2,Call,02/29/24\n80,2,2.1,2.2,2.3,Put,02/27/24\n"
         "Downloaded as of 2024-03-01 04:15pm CST", SPOT | EXPIRY),
-    "symbols under any heading": (f"id,b,a\n{CALL},4,4.2\n{PUT},2.1,2.3", DATE | SPOT | {"columns": {"bid": "b", "ask": "a"}}),
+    "symbols under any heading": (
+        f"id,b,a\n{CALL},4,4.2\n{PUT},2.1,2.3", DATE | SPOT | {"columns": {"bid": "b", "ask": "a"}}),
     "data date": (
         f"UnderlyingPrice,AKA, DataDate,Bid,Ask\n81.5,{CALL},2024-03-01,4,4.2\n81.5,{PUT},2024-03-01,2.1,2.3", {}),
     "effective date": (
@@ -81,14 +84,16 @@ LAYOUTS = {
         "symbol,option_type,strike_price,expiration_date,last_price_usd,bid_price_usd,ask_price_usd\n"
         "XY-19APR24-80-C,call,80,2024-04-19,5,4,4.2\nXY-19APR24-80-P,put,80,2024-04-19,5,2.1,2.3", DATE | SPOT),
     "last trades": (
-        "Ticker,Strike,Option Type,PX_LAST,Expiration,Current Price\nXY US 04/19/24 C80 Equity,80,Call,4.1,2024-04-19,81.5\n"
+        "Ticker,Strike,Option Type,PX_LAST,Expiration,Current Price\n"
+        "XY US 04/19/24 C80 Equity,80,Call,4.1,2024-04-19,81.5\n"
         "XY US 04/19/24 P80 Equity,80,Put,2.2,2024-04-19,81.5", DATE),
     "strikes already converted": (
         "date,exdate,cp_flag,strike_price,best_bid,best_offer,S\n20240301,20240419,C,80,4,4.2,81.5\n"
         "20240301,20240419,P,80,2.1,2.3,81.5", {"columns": {"spot": "S"}}),
     "a volume named vol": ("Type,Strike,dte,Bid,Ask,Vol\nC,80,49,4,4.2,310\nP,80,49,2.1,2.3,1", SPOT),
     "a spot from after hours": (
-        'Xy Inc,Last: 83\n"Date: March 1, 2024 at 8:00 PM EST"\nExpiry,Bid,Ask,Strike,Bid,Ask\n2024-04-19,4,4.2,80,2.1,2.3',
+        'Xy Inc,Last: 83\n"Date: March 1, 2024 at 8:00 PM EST"\n'
+        'Expiry,Bid,Ask,Strike,Bid,Ask\n2024-04-19,4,4.2,80,2.1,2.3',
         {"overrides": SPOT}),
     "calls above puts": (
         "Spot,81.5\nAs of 1 March 2024\nCalls for April 19, 2024\nStrike,Bid,Ask\n80,4,4.2\n"
@@ -125,7 +130,7 @@ def test_prices_that_rise_with_the_strike_are_puts(read):
 @pytest.mark.parametrize(
     ("text", "options", "fault"),
     [
-        ("date,right,strike,expiry,S\n2024-03-01,c,80,1,81\n2024-03-04,c,80,1,85", SPOT, "quote dates.*--column spot=S"),
+        ("date,right,strike,expiry,S\n2024-03-01,c,80,1,81\n2024-03-04,c,80,1,85", SPOT, "dates.*--column spot=S"),
         ("date,right,strike,expiry\n2024-03-01,c,80,1\n2024-03-04,c,80,1", {"overrides": SPOT}, "--set spot cannot"),
         ("Spot: 81.5\ndate,right,strike,expiry\n2024-03-01,c,80,1\n2024-03-04,c,80,1", {}, "title's spot"),
         ("symbol,right,strike,expiry\nXY,c,80,1\nZW,c,90,1", SPOT, "several underlyings"),
@@ -133,6 +138,8 @@ def test_prices_that_rise_with_the_strike_are_puts(read):
         (f"id,quote,Stamp\n{CALL},4,2024-03-01\n{CALL},5,2024-03-04", DATE, "--column quote_date=Stamp"),
         (f"id,quote,spot\n{CALL},4,81\n{CALL},5,83", DATE, "one --date cannot"),
         (f"id,dte\n{CALL},49\n{PUT},46", DATE, "one --date cannot"),
+        ("right,strike,expiry\nc,80,1\np,80,1", {"overrides": {"right": "put"}}, "--set right cannot"),
+        (f"id\n{CALL}\n{CALL}", DATE | {"overrides": {"right": "put"}}, "contradicts the option symbol"),
         ("right,strike,quote\nc,80,4\nc,80,5", DATE | EXPIRY, "one --expiry cannot"),
     ],
 )  # fmt: skip

@@ -82,7 +82,7 @@ def _spreading(table: Table, values: Values, field: str, rows: pd.DataFrame) -> 
             if rows[name].nunique() > 1:
                 return f"several {several}; split the file, or add a spot column{layouts.advice('spot', table.unused)}"
     is_replaced = field in values.given.forced and field in table.fields
-    if field in ("quote_date", "expiry") and is_replaced and _days(table.fields[field]).nunique() > 1:
+    if is_replaced and field in ("quote_date", "expiry", "right") and _distinct(field, table.fields[field]) > 1:
         return f"several of the file's own; split the file, or ignore them with --column {field}="
     if field in ("expiry", "expiry_years") and _varies(rows, ["contract", "quote_date"], "quote"):
         return "an option that is quoted twice; add an expiry column, or split the file"
@@ -112,6 +112,12 @@ def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
     if requoted:
         table.notes.append("some options are quoted twice; check that the file is of one day and one underlying")
     return ""
+
+
+def _distinct(field: str, column: Column) -> int:
+    if field == "right":
+        return len({cells.word(cell, cells.RIGHT_WORDS) for cell in column.values} - {None})
+    return _days(column).nunique()
 
 
 def _days(column: Column) -> pd.Series:

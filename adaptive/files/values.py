@@ -78,7 +78,8 @@ class Values:
         return np.full(len(self.status), None if field in (*cells.WORDS, *LABELS) else np.nan)
 
     def reject_cells(self, field: str, rows: np.ndarray, complaint: str) -> None:
-        self.reject(rows, lambda row: f"{field} {self._fields[field].text(row)!r} {complaint}")
+        text = self._fields[field].text if field in self._fields else self[field].__getitem__  # else from --set
+        self.reject(rows, lambda row: f"{field} {text(row)!r} {complaint}")
 
     def _reject_unread(self, field: str, unread: np.ndarray, expected: str) -> None:
         if unread.any():

@@ -149,11 +149,10 @@ def _smile(rows: pd.DataFrame, column: str, expiry: float, forward: float) -> pd
 
 def _draw(panel: Panel, column: str, date: str | None) -> None:
     axes, is_vol = panel.axes, column != "price"
+    size = 3 if len(panel.quotes) > 30 else 6
     for right, rows in panel.quotes.groupby("right"):
         colour = _COLOURS[right]
-        axes.plot(
-            rows["strike"], rows[column], ".", markersize=3 if len(rows) > 20 else 6, color=colour, label=f"{right}s"
-        )
+        axes.plot(rows["strike"], rows[column], ".", markersize=size, color=colour, label=f"{right}s")
         if is_vol and {"bid_vol", "ask_vol"} <= set(rows):
             band = rows["strike"], rows["bid_vol"].astype(float), rows["ask_vol"].astype(float)
             axes.fill_between(*band, color=colour, alpha=0.3, linewidth=0.8, label=f"{right}s, bid to ask")
