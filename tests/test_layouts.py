@@ -63,6 +63,7 @@ LAYOUTS = {
     "a price for each side": ("Call,Strike,Put\n4.1,80,2.2", DATE | SPOT | EXPIRY),
     "sides saved by pandas": ("Bid,Ask,Strike,Bid.1,Ask.1\n4,4.2,80,2.1,2.3", DATE | SPOT | EXPIRY),
     "a banner": ("PUTS,,,CALLS,\nBid,Ask,Strike,Bid,Ask\n2.1,2.3,80,4,4.2", DATE | SPOT | EXPIRY),
+    "a header of two lines": ("Calls,,Strike,Puts,\nBid,Ask,,Bid,Ask\n4,4.2,80,2.1,2.3", DATE | SPOT | EXPIRY),
     "tables in the titles": (
         "Stock quote and option quote for XY on 3/1/24 16:05:00\nUNDERLYING\nLAST,LX,BID,ASK\n81.50,P,81.4,81.6\n"
         "Yield,Ex Div.Date\n1%,2/9/24\n19 APR 24  (49)  100\n,,Mark,BID,ASK,Exp,Strike,BID,ASK,Mark,,\n"
@@ -134,6 +135,7 @@ def test_prices_that_rise_with_the_strike_are_puts(read):
         ("date,right,strike,expiry\n2024-03-01,c,80,1\n2024-03-04,c,80,1", {"overrides": SPOT}, "--set spot cannot"),
         ("Spot: 81.5\ndate,right,strike,expiry\n2024-03-01,c,80,1\n2024-03-04,c,80,1", {}, "title's spot"),
         ("symbol,right,strike,expiry\nXY,c,80,1\nZW,c,90,1", SPOT, "several underlyings"),
+        ("id,right,strike,t\nXY US 04/19/24 C80,c,80,1\nZW US 04/19/24 C90,c,90,1", SPOT, "several underlyings"),
         (f"id,quote\n{CALL},4\nZW{CALL[2:]},9", DATE | SPOT, "several underlyings"),
         (f"id,quote,Stamp\n{CALL},4,2024-03-01\n{CALL},5,2024-03-04", DATE, "--column quote_date=Stamp"),
         (f"id,quote,spot\n{CALL},4,81\n{CALL},5,83", DATE, "one --date cannot"),
@@ -155,6 +157,7 @@ def test_roots_of_one_underlying_share_a_spot_and_an_adjusted_one_is_marked(read
         [False, False, True],
     )
     assert "adjusted root" in chain.attrs["notes"]
+    assert read("ticker,root,right,strike,t\nXY,XY,c,80,1\nXY,XY1,c,80,1").adjusted.tolist() == [False, True]
 
 
 @pytest.mark.parametrize(
@@ -166,6 +169,7 @@ def test_roots_of_one_underlying_share_a_spot_and_an_adjusted_one_is_marked(read
         ("right,strike,expiry,vol,note", ["p,80,1,0.3,a", "p,80,1,0.3", "p,85,1,0.3,b,,"], [1, 1, 1]),
         ("right,expiry,spot,strike,note", ["p,1,2100,990,a", "p,1,2100,2,150,b", "p,1,2100,2,150,", "c,1,2100,2,150"],
          [1, 0, 0, 0]),
+        ("right,strike,expiry,quote,note", ["p,3000,1,990,a", "p,3100,1,1,060.5"], [1, 0]),
         ("right,expiry,spot,strike,lots", ["p,1,81.5,80,150", "p,1,81.5,5,100"], [1, 1]),
     ],
 )  # fmt: skip

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from adaptive.files import cells, layouts, shifts
+from adaptive.files import cells, layouts, shifts, units
 from adaptive.files.column import Column
 from adaptive.files.headings import column_flag
 from adaptive.files.table import Table
@@ -49,13 +49,16 @@ def _median(top: np.ndarray, bottom: np.ndarray) -> float | None:
 
 def reject_split_numbers(table: Table, values: Values) -> None:
     """An unquoted 1,050 in a row that also omits its last cell has the right length, and a strike of 1."""
-    for field, peer in (("strike", "spot"), ("spot", "strike")):
+    peers = {"strike": "spot", "spot": "strike"}
+    for field in units.MONEY:
         if table.sheet.delimiter != "," or field not in table.fields:
             continue
         whole = shifts.rejoined(table.columns, table.fields[field])
-        others = values[field][np.isnan(whole) & (values[field] > 0)]
-        usual = np.where(np.isnan(values[peer]), np.median(others) if len(others) else np.nan, values[peer])
-        split = (whole / _NEAR < usual) & (usual < whole * _NEAR)
+        split = shifts.spills_into_words(table.columns, table.fields[field])
+        if field in peers:
+            others, peer = values[field][np.isnan(whole) & (values[field] > 0)], values[peers[field]]
+            usual = np.where(np.isnan(peer), np.median(others) if len(others) else np.nan, peer)
+            split |= (whole / _NEAR < usual) & (usual < whole * _NEAR)
         values.reject_cells(field, split, "and the next cell look like one number split at its comma; quote it")
 
 
@@ -78,9 +81,11 @@ def reject_spreading(table: Table, values: Values, underlying: np.ndarray) -> No
 def _spreading(table: Table, values: Values, field: str, rows: pd.DataFrame) -> str:
     """What the rows that took the user's `field` have several of, and the fix."""
     if field == "spot":
-        for name, several in {"underlying": "underlyings", "quote_date": "quote dates"}.items():
-            if rows[name].nunique() > 1:
-                return f"several {several}; split the file, or add a spot column{layouts.advice('spot', table.unused)}"
+        fix = f"split the file, or add a spot column{layouts.advice('spot', table.unused)}"
+        if rows["underlying"].nunique() > 1:
+            return f"several underlyings; {fix}; if they are one, add --set underlying=NAME"
+        if rows["quote_date"].nunique() > 1:
+            return f"several quote dates; {fix}"
     is_replaced = field in values.given.forced and field in table.fields
     if is_replaced and field in ("quote_date", "expiry", "right") and _distinct(field, table.fields[field]) > 1:
         return f"several of the file's own; split the file, or ignore them with --column {field}="

@@ -39,6 +39,7 @@ FIRST_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta")
 # Names that a file's other columns must leave free.
 _TAKEN = {*LABELS, "quote_date", "expiry_date", *COLUMNS, *FIRST_RESULTS}
 _TAKEN |= {"vol_error", "bid_vol", "ask_vol", "vega", "no_bid", "adjusted", "forward"}
+_ADJUSTED = re.compile(r"[a-z]+\d")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+%?")
 _UNIVERSAL_TIME = re.compile(r"\d(?:z|\+00:?00)$|utc|gmt")
 
@@ -161,10 +162,12 @@ def _quote_times(table: Table, values: Values, needed: np.ndarray) -> np.ndarray
 
 
 def _underlying(table: Table, values: Values) -> np.ndarray:
-    """Each row's underlying: the user's, the one in its own column, or the root of its symbol."""
+    """Each row's underlying: the user's, the one in its own column, or the root of a contract's name."""
     found = values["underlying"]
-    for field in ("underlying", "occ", "symbol"):
-        if column := table.fields.get(field):
+    sources = [(field, table.fields.get(field)) for field in ("underlying", "occ", "symbol")]
+    sources += [("", column) for column in table.spare if any(cells.root(cell)[0] for cell in column.sample())]
+    for field, column in sources:
+        if column:
             names = column.map(lambda cell: cells.root(cell)[0], object)
             if field == "underlying" or (field == "symbol" and _holds_tickers(column, values["strike"])):
                 names = first_known(
@@ -186,10 +189,13 @@ def _derived(table: Table, values: Values, underlying: np.ndarray) -> dict[str, 
     found = {"underlying": underlying} if pd.notna(underlying).any() else {}
     if symbols := table.fields.get("occ") or table.fields.get("symbol"):
         found["symbol"] = _texts(symbols)
-        if (adjusted := symbols.map(lambda cell: cells.root(cell)[1], bool)).any():
+    roots = next((column for column in table.spare if folded(column.name) == "root"), None)
+    if names := symbols or roots:
+        adjusted = names.map(lambda cell: cells.root(cell)[1] if symbols else _ADJUSTED.fullmatch(folded(cell)), bool)
+        if adjusted.any():
             found["adjusted"] = adjusted
             table.notes.append(
-                f"{adjusted.sum()} options have an adjusted root, as in {symbols.cite(adjusted)}; they are priced "
+                f"{adjusted.sum()} options have an adjusted root, as in {names.cite(adjusted)}; they are priced "
                 "as standard, though they may deliver something else, and are marked in the column 'adjusted'"
             )
     if "bid" in table.fields:

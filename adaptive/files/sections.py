@@ -5,7 +5,7 @@ from array import array
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from adaptive.files.titles import facts
 # A title can hold one known heading by chance, and a sheet of notes two.
 _HEADINGS_OF_A_HEADER = 2
 _HEADINGS_OF_A_TABLE = 3
+_PRICES = {"bid", "ask", "quote"}
 _PLAIN_NUMBER = re.compile(r"\d[\d.,]*")
 
 
@@ -65,6 +66,7 @@ def find_header(sheets: Sequence[Sheet], mapping: Mapping[str, str]) -> Header:
 
 def _best_row(sheet: Sheet, mapping: Mapping[str, str]) -> Header:
     """The first row that names the most of a contract. OCC symbols just below it count for two headings."""
+    _lower_banners(sheet.top, mapping)
     has_symbol = [*(any(map(cells.is_occ_symbol, row)) for _, row in sheet.top), False]
     scores = []
     for at, (_, row) in enumerate(sheet.top):
@@ -73,6 +75,15 @@ def _best_row(sheet: Sheet, mapping: Mapping[str, str]) -> Header:
         contract = len(fields & {"right", "strike", "expiry", "symbol"}) if known > 1 else 0
         scores.append(0 if has_symbol[at] else known + contract + 2 * has_symbol[at + 1])
     return Header(sheet, scores.index(max(scores)), max(scores))
+
+
+def _lower_banners(rows: list[Row], mapping: Mapping[str, str]) -> None:
+    """In a header of two lines, Strike may stand between Calls and Puts, over a gap. Move such headings down."""
+    for (_, upper), (_, lower) in pairwise(rows):
+        if is_remark(lower) and "side" in _fields_named(upper, mapping) and _fields_named(lower, mapping) & _PRICES:
+            for at, cell in enumerate(upper[: len(lower)]):
+                if not as_text(lower[at]) and _fields_named([cell], mapping) - {"side"}:
+                    upper[at], lower[at] = "", cell
 
 
 def _fields_named(row: Sequence[Cell], mapping: Mapping[str, str]) -> set[str]:

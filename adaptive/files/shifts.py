@@ -1,6 +1,7 @@
 """Rows of a text file whose cells may have slid under the wrong headings."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,10 +41,19 @@ def too_short(body: Body) -> np.ndarray:
 
 def rejoined(columns: list[Column], column: Column) -> np.ndarray:
     """1050 where the column has 1 and the next has 050, and NaN where the two cannot be one number."""
-    for left, right in zip(columns, columns[1:], strict=False):
+    for left, right in pairwise(columns):
         if left is column and not np.isnan(thousands := left.map(lambda cell: _part(_THOUSANDS, cell))).all():
             return 1000 * thousands + right.map(lambda cell: _part(_UNITS, cell))
     return np.full(len(column.codes), np.nan)
+
+
+def spills_into_words(columns: list[Column], column: Column) -> np.ndarray:
+    """Rows where the second half of such a number stands in a column that otherwise holds only words."""
+    split = ~np.isnan(rejoined(columns, column))
+    if not split.any():
+        return split
+    following = next(right for left, right in pairwise(columns) if left is column)
+    return split & (set(following.map(_kind, object)[~split]) - {"blank"} == {"text"})
 
 
 def _part(pattern: re.Pattern[str], cell: Cell) -> float:
