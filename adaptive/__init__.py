@@ -22,6 +22,7 @@ from adaptive.inputs.contracts import (
     Right,
     Vanilla,
 )
+from adaptive.inputs.jumps import DoubleExponentialJumps, Jumps, LognormalJumps
 from adaptive.inputs.market import CashDividend, Curve, Dividend, ProportionalDividend
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
 from adaptive.inputs.vol_grid import VolGrid
@@ -43,14 +44,17 @@ __all__ = [
     "Curve",
     "Digital",
     "Dividend",
+    "DoubleExponentialJumps",
     "Exercise",
     "FarField",
     "Greek",
     "Heston",
     "ImpliedVols",
     "InvalidInput",
+    "Jumps",
     "LinearSolver",
     "LocalVol",
+    "LognormalJumps",
     "Lookback",
     "Model",
     "PiecewiseLinear",

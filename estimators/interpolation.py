@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from estimators import Array
 from estimators.jit import kernel
@@ -14,7 +15,7 @@ EARLIER_TERM_WEIGHT = 0.1  # guards against a last term that is small by acciden
 
 
 @kernel
-def _nearest(nodes: Array, known: Array, point: float, chosen: Array) -> int:
+def _nearest(nodes: Array, known: Array, point: float, chosen: NDArray[np.intp]) -> int:
     """Fill `chosen` with the indices of the nearest distinct nodes whose values are `known`, and count them."""
     for count in range(len(chosen)):
         best, least = -1, math.inf

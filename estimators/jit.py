@@ -14,7 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FLAGS = {"contract", "nsz"}
 
 
-def _compiled(function: Function, nogil: bool, flags: set[str], **options: bool) -> Function:
+def _compiled(function: Function, nogil: bool, flags: set[str], **options: Any) -> Function:
     dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy", **options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         cache.attach(dispatcher)

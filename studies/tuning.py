@@ -15,8 +15,8 @@ from adaptive.engine import tuning
 from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
-from adaptive.problems.market.domain import reach_for
 from adaptive.problems import posing
+from adaptive.problems.market.domain import reach_for
 from adaptive.solvers import costs
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work

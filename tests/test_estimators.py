@@ -51,7 +51,7 @@ def test_spoiled_nodes_take_a_neighbours_value():
 
 def estimate(values, levels=(2, 3, 5)):
     value, _, _, error, unconfirmed = extrapolate(
-        np.reshape(values, (1, -1, 1, 1)), np.array(levels), CORRECTION_WEIGHT
+        np.reshape(values, (1, -1, 1, 1)), np.array(levels), CORRECTION_WEIGHT, False
     )
     return value.item(), error.item(), not unconfirmed.item()
 

@@ -1,6 +1,6 @@
 """Black's formula on a book's rows, with its Greeks and its inverse; and prices at zero volatility.
 
-The formula is exact where nothing is exercised early and no cash is paid out of what diffuses. Elsewhere it only guesses.
+The formula is exact where nothing is exercised early and no cash is paid out of what diffuses. Elsewhere it is a guess.
 """
 
 import math

@@ -17,7 +17,7 @@ from adaptive.books.progress import shown
 from adaptive.books.routing import price_columns, price_contracts
 from adaptive.errors import InvalidInput
 from adaptive.inputs.market import Curve, Dividend
-from adaptive.inputs.models import BlackScholes, Model
+from adaptive.inputs.models import Model
 from adaptive.pricing.options import ALWAYS, Greek, extra_greeks
 from adaptive.pricing.single import DEFAULT_TOLERANCE
 
@@ -38,7 +38,7 @@ def price_chain(
 ) -> pd.DataFrame:
     """`chain` with `price`, `error`, `delta`, `gamma`, `theta`, each of `greeks` with its error, and `status`.
 
-    It needs the columns `right`, `strike`, `expiry`, `exercise` and `spot`. `model` is one for all rows, or one for each.
+    It needs the columns `right`, `strike`, `expiry`, `exercise` and `spot`. `model` is one for all, or one for each.
     Without it, rows are priced under Black-Scholes with `dividends`, each at its own `vol`, `rate` and `dividend_yield`
     (0 if there is no such column). An argument of the same name, a number or a Curve, is used instead of the column.
 

@@ -1,7 +1,7 @@
 """Vanillas as columns, so that a book needs no object for each row."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from copy import copy
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,7 +70,7 @@ def models_of(rows: Rows, model: Model) -> list[Model]:
         return [model] * len(rows)
     markets, made = rows[list(MARKET_TERMS)].tolist(), {}
     for market in set(markets):
-        made[market] = own = replace(model)
+        made[market] = own = copy(model)
         terms = zip(MARKET_TERMS, market, strict=True)
         store(own, **{name: shifted(getattr(model, name), shift) for name, shift in terms})
     return [made[market] for market in markets]

@@ -95,7 +95,7 @@ class Sheet:
     def market(self, terms: dict[str, float | Curve | None], **rest: Any) -> BlackScholes:
         """What all rows share. Each takes the `terms` that are None from its own columns."""
         self._own += [name for name, term in terms.items() if term is None]
-        return BlackScholes(**{name: 0.0 if term is None else term for name, term in terms.items()}, **rest)
+        return BlackScholes(**rest | {name: 0.0 if term is None else term for name, term in terms.items()})
 
     def valid_rows(self, model: Model | Sequence[Model]) -> Rows:
         """The rows that can be priced, which are then those in `valid`. The others get their reasons."""

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +20,7 @@ from adaptive.pricing.result import Result
 from adaptive.pricing.single import DEFAULT_TOLERANCE, assemble
 from adaptive.pricing.solution import Stats
 from adaptive.problems import posing
+from adaptive.problems.market.dynamics import kind_of
 from estimators import Array
 
 MAX_CONTRACTS = 10_000_000
@@ -36,9 +37,9 @@ def price_many(
 ) -> Result[Array]:
     """Every contract's price to within `tol`, with its own error and Greeks, as arrays in input order.
 
-    `model`, `spot` and `tol` are one for all, or one for each contract; `tol` is by default 1e-5 of each strike. `greeks`
-    is as in `price`. Independent solves run on `executor`, or on a thread pool. A process pool cannot take a lambda as
-    a `vol`. If any contract misses, ToleranceNotMet carries the results of all.
+    `model`, `spot` and `tol` are one for all, or one for each contract; `tol` is by default 1e-5 of each strike.
+    `greeks` is as in `price`. Independent solves run on `executor`, or on a thread pool. A process pool cannot take a
+    lambda as a `vol`. If any contract misses, ToleranceNotMet carries the results of all.
     """
     started = time.perf_counter()
     listed = items("contracts", contracts, "a list of contracts", MAX_CONTRACTS)
@@ -51,8 +52,9 @@ def price_many(
         except InvalidInput as error:
             raise InvalidInput(f"contracts[{row}]: {error}") from None
     if tol is None:
-        tol = [DEFAULT_TOLERANCE * posing.scale(*pair) for pair in zip(listed, spots.tolist(), strict=True)] or 1.0
-    tols = one_each("tol", tol, len(listed), 1e-300, np.inf)
+        tols = DEFAULT_TOLERANCE * np.array(list(map(posing.scale, listed, spots.tolist())))
+    else:
+        tols = one_each("tol", tol, len(listed), 1e-300, np.inf)
     with executor_or_threads(executor) as pool, shown("Pricing", len(listed)) as progress:
         priced = price_contracts(listed, models, spots, tols, wanted, pool, progress)
     stats = Stats.total(priced.stats, time.perf_counter() - started)
@@ -67,7 +69,8 @@ def price_many(
 
 def model_for_each(model: Any, count: int) -> Sequence[Model]:
     if isinstance(model, str) or not isinstance(model, Iterable):
-        return [model] * count
+        kind_of(model)
+        return [cast(Model, model)] * count
     models = items("model", model, "a model, or a list with one for each contract", MAX_CONTRACTS)
     if len(models) != count:
         raise InvalidInput(f"model lists {len(models)} models for {count} contracts; give one, or one for each")

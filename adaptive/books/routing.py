@@ -91,7 +91,8 @@ def _one_by_one(
         waiting = np.flatnonzero(np.isinf(priced.errors[0]))
         for start in range(0, len(waiting), MOST_AT_ONCE):
             left = waiting[start : start + MOST_AT_ONCE]
-            priced.take(left, way(*objects(left.tolist()), spots[left], tols[left], greeks, executor, progress))
+            contracts, models = objects(left.tolist())
+            priced.take(left, way(contracts, models, spots[left], tols[left], greeks, executor, progress))
     return priced
 
 

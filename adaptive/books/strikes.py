@@ -43,7 +43,7 @@ class Strip:
         self.open = np.ones(len(rows), bool)
         self._anchors: list[int] = []
         self._views = np.empty((2, 0, size, len(rows)))  # values and errors, by anchor, quantity and row
-        even = np.linspace(*np.log(self._strikes[[0, -1]]), FIRST_ANCHORS[self._scales])
+        even = np.linspace(np.log(self._strikes[0]), np.log(self._strikes[-1]), FIRST_ANCHORS[self._scales])
         self.wanted: list[int] = np.unique(np.abs(np.log(self._strikes) - even[:, None]).argmin(axis=1)).tolist()
 
     def job(self, anchor: int) -> Job:

@@ -4,23 +4,22 @@ import math
 import re
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
 
-from rich.progress import Progress
-
-from adaptive.books.executors import executor_or_threads
 from adaptive.cli import chain_file, flags
-from adaptive.cli.flags import notices, option
+from adaptive.cli.flags import option
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import number, word
 from adaptive.inputs.contracts import STYLES
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import Model
 
+CARRY = ("rate", "dividend_yield")
 CONNECT_SECONDS = 10
 MOST_REASONS = 8  # in the summary
 PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a reason: its quoted text and its numbers
@@ -54,7 +53,7 @@ def chain(
     overrides: chain_file.Overrides = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
-    from adaptive.books.chains import Task, work_through
+    from adaptive.books.chains import invert_chain, price_chain
     from adaptive.files import check_destination, write_chain
 
     started = time.perf_counter()
@@ -73,23 +72,23 @@ def chain(
 
     lacking = {"spot": spot, "date": date, "expiry": expiry, "expiry_time": expiry_time}
     frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
-    curves = {name: term for name, term in terms.items() if isinstance(term, Curve)}
+    curves: dict[str, Any] = {name: term for name, term in terms.items() if isinstance(term, Curve)}
     needs = ("exercise", "spot", "rate", *(("quote",) if implied_vol else () if heston else ("vol",)))
     chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
     frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
     chain_file.require(frame, needs)
 
-    def model(*row: float) -> Model:
-        return flags.model(heston, paid, *(curves.get(name, value) for name, value in zip(terms, row, strict=True)))
+    def heston_model(*own: float) -> Model:
+        rate, dividend_yield = (curves.get(name, value) for name, value in zip(CARRY, own, strict=True))
+        return flags.model(heston, paid, rate, dividend_yield, None)
 
-    with (
-        _executor(scheduler) as executor,
-        Progress(console=notices, transient=True, disable=not notices.is_terminal) as bar,
-    ):
-        task = bar.add_task("Inverting" if implied_vol else "Pricing", total=len(frame))
-        worked = work_through(
-            frame, Task(model, needs, implied_vol, tol), executor, lambda count: bar.advance(task, count)
-        )
+    with _executor(scheduler) as executor:
+        if implied_vol:
+            worked = invert_chain(frame, **curves, dividends=paid, tol=tol, executor=executor)
+        elif heston:
+            worked = price_chain(frame, _row_models(frame, cache(heston_model)), tol=tol, executor=executor)
+        else:
+            worked = price_chain(frame, **curves, dividends=paid, tol=tol, executor=executor)
     worked[list(curves)] = math.nan
     write_chain(_in_order(worked, list(frame)), out)
     print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
@@ -99,20 +98,33 @@ def chain(
         draw_smiles(worked, "implied_vol" if implied_vol else "price", plot, curves, paid)
 
 
+def _row_models(frame: Any, model: Callable[[float, float], Model]) -> list[Model]:
+    """One for each row's own CARRY. A row for which there is none gets the reason as its status."""
+    models, status = [], frame["status"].tolist()
+    for row, own in enumerate(frame[list(CARRY)].to_numpy().tolist()):
+        try:
+            models.append(model(*own))
+        except InvalidInput as error:
+            models.append(model(0.0, 0.0))
+            if status[row] == OK:
+                status[row] = "rate is missing" if math.isnan(own[0]) else str(error)
+    frame["status"] = status
+    return models
+
+
 def _in_order(worked: Any, read: list[str]) -> Any:
     """The columns up to `status` keep their places from release to release, so all newer ones go after it."""
     from adaptive.files.read import FIRST_RESULTS
 
     first = [*read[: read.index("status")], *FIRST_RESULTS, "status"]
-    results = [name for name in worked if name not in first and name not in read]
+    results = ["vol_error", *(name for name in worked if name not in ("vol_error", *first, *read))]
     return worked.reindex(columns=first + results + read[read.index("status") + 1 :])
 
 
 @contextmanager
-def _executor(scheduler: str | None) -> Iterator[Executor]:
+def _executor(scheduler: str | None) -> Iterator[Executor | None]:
     if scheduler is None:
-        with executor_or_threads(None) as threads:
-            yield threads
+        yield None
         return
     try:
         from distributed import Client, KilledWorker

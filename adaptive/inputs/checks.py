@@ -35,7 +35,7 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     comparable = isinstance(value, Real) or (isinstance(value, Decimal) and value.is_finite())
     if comparable and not isinstance(value, bool) and low <= value <= high:
         return float(value)
-    if field in ("strike", "vol", "expiry") and (isinstance(value, list | tuple) or getattr(value, "ndim", 0)):
+    if field in ("strike", "vol", "expiry") and (isinstance(value, list | tuple) or np.ndim(value) > 0):
         raise refuse(field, value, "one number (for many options, use price_chain on a DataFrame, or price_many)")
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise refuse(field, value, f"a number {span}{hint}" if low > -math.inf else "a number")
@@ -72,6 +72,12 @@ def word(field: str, value: Any, choices: Collection[str]) -> str:
     if isinstance(value, str) and value in choices:
         return str(value)
     raise refuse(field, value, "one of " + ", ".join(map(repr, choices)))
+
+
+def flag(field: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise refuse(field, value, "True or False")
+    return bool(value)
 
 
 def items(field: str, value: Any, allowed: str, most: int = MAX_ITEMS) -> tuple[Any, ...]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import MAX_VOL, Numbers, items, number, refuse, store
+from adaptive.inputs.checks import MAX_VOL, Numbers, flag, items, number, refuse, store
+from adaptive.inputs.jumps import Jumps
 from adaptive.inputs.market import LONGEST, Curve, Dividend
 
 MAX_RATE = 2.0
@@ -32,6 +33,9 @@ class Model:
     rate: float | Curve
     dividend_yield: float | Curve
     dividends: Sequence[Dividend]
+    future: bool = False  # the spot is a futures price: it has no drift, and rho holds it fixed
+    escrowed: bool = False  # what diffuses is the share less the present value of its cash dividends up to expiry
+    jumps: Jumps | None = None
 
     axes: ClassVar[tuple[str, ...]] = ("spot",)
     # Cash dividends apart, doubling the spot and the strike doubles a price, so that one solve serves every strike.
@@ -42,11 +46,18 @@ class Model:
     def __post_init__(self) -> None:
         _check_market(self)
 
-    future = escrowed = False
-
     @property
     def curves(self) -> list[Curve]:
         return [term for term in vars(self).values() if isinstance(term, Curve)]
+
+    @property
+    def payout(self) -> float | Curve:
+        """What the spot's drift falls short of the rate by."""
+        return self.rate if self.future else self.dividend_yield
+
+    @property
+    def has_jumps(self) -> bool:
+        return self.jumps is not None and self.jumps.intensity > 0
 
     def bumped(self, greek: str, shift: float) -> Self:
         """A copy with a parallel shift in its rate, for "rho", or its volatility. It may pass the limits on input."""
@@ -70,7 +81,15 @@ def _check_market(model: Model) -> None:
         rate=_term("rate", model.rate, -MAX_RATE, MAX_RATE),
         dividend_yield=_term("dividend_yield", model.dividend_yield, -MAX_RATE, MAX_RATE),
         dividends=dividends,
+        future=flag("future", model.future),
+        escrowed=flag("escrowed", model.escrowed),
     )
+    if model.jumps is not None and not isinstance(model.jumps, Jumps):
+        raise refuse("jumps", model.jumps, "LognormalJumps, DoubleExponentialJumps or None")
+    if model.future:
+        for field in ("dividend_yield", "dividends", "escrowed"):
+            if value := getattr(model, field):
+                raise refuse(field, value, "left out with future=True, since a futures price already allows for carry")
 
 
 def _check_total_variance(vol: Curve) -> None:
@@ -92,6 +111,10 @@ class BlackScholes(Model):
     vol: float | Curve
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
+    _: KW_ONLY
+    future: bool = False
+    escrowed: bool = False
+    jumps: Jumps | None = None
 
     scales_with_strike = time_homogeneous = True
 
@@ -127,6 +150,10 @@ class LocalVol(Model):
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
     times: Numbers | None = None
+    _: KW_ONLY
+    future: bool = False
+    escrowed: bool = False
+    jumps: Jumps | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -156,6 +183,10 @@ class Heston(Model):
     rho: float
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
+    _: KW_ONLY
+    future: bool = False
+    escrowed: bool = False
+    jumps: Jumps | None = None
 
     axes = ("spot", "variance")
     scales_with_strike = time_homogeneous = True

@@ -1,4 +1,4 @@
-"""The Greeks that come on request, by replaying a plan on shifted inputs. The mesh is the same, so its error cancels."""
+"""The Greeks that come on request, from a plan replayed on shifted inputs. The mesh's own error then cancels."""
 
 import math
 from collections.abc import Callable
@@ -69,8 +69,8 @@ def with_greeks(
     def shifted(name: str, shift: Any) -> Evidence:
         key = name, np.asarray(shift).tobytes()
         if key not in known:
-            inputs = (model, spots + shift) if name == "spot" else (model.bumped(name, shift), spots)
-            problem = pose(*inputs, base.problem.settings)
+            bumped, moved = (model, spots + shift) if name == "spot" else (model.bumped(name, shift), spots)
+            problem = pose(bumped, moved, base.problem.settings)
             known[key] = replayed(problem, plan, base.method, base.work, base.reader.offsets).evidence()
         return known[key]
 

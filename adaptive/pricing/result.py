@@ -36,8 +36,8 @@ def justified(value: float, error: float) -> str:
 class Result(Generic[Value]):
     """Prices with their estimated errors and Greeks: floats for one spot, otherwise arrays like `spot`.
 
-    `theta` and `charm` are per year of passing time, and the others per unit. Those after `theta` are None unless asked for.
-    `plan` and `solution` are None if nothing had to be solved, and in the results of `price_many`.
+    `theta` and `charm` are per year of passing time, and the others per unit. Those after `theta` are None unless
+    asked for. `plan` and `solution` are None if nothing had to be solved, and in the results of `price_many`.
     """
 
     spot: Value

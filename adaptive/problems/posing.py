@@ -49,6 +49,8 @@ def check_pairing(contract: Contract, model: Model) -> None:
     if not isinstance(contract, Contract):
         raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
     kind_of(model)
+    if model.has_jumps:
+        raise InvalidInput("jumps are not supported")
     for field, term in (("rate", model.rate), ("dividend_yield", model.dividend_yield)):
         if abs(total := accrued(term, contract.expiry)) > MOST_INTEREST:
             raise refuse(f"{field} times expiry", float(total), f"from {-MOST_INTEREST:g} to {MOST_INTEREST:g}")

@@ -2,6 +2,7 @@
 
 import math
 from copy import copy
+from dataclasses import replace
 
 import numpy as np
 
@@ -118,7 +119,7 @@ class Hierarchy:
         return conclude(self.evidence(), edge, self.problem.settle)
 
     def final_plan(self) -> Plan:
-        return Plan(**vars(self.plan) | {"levels": (self.levels[0], *self.levels[-3:])})
+        return replace(self.plan, levels=(self.levels[0], *self.levels[-3:]))
 
     def prices(self, mesh: Mesh, level: int, in_time: int, strictness: float) -> Array:
         """By neighbour and probe, on any mesh, with the steps of one level and a share of the tolerances of `level`."""

@@ -36,7 +36,7 @@ class Surface(NamedTuple):
 
 @kernel
 def neighbourhood(x: Array, coarsest: Array, least: float) -> Array:
-    """Offsets from each probe to the points read with it, the first being itself. Their unit is a cell, or `least` x."""
+    """Offsets from each probe to the points read with it, itself first. Their unit is a cell, or `least` x."""
     offsets = np.empty((len(OFFSETS), len(x)))
     for p in range(len(x)):
         cell = min(max(np.searchsorted(coarsest, x[p]), 1), len(coarsest) - 1)
