@@ -16,6 +16,8 @@ from adaptive.books.many import model_for_each
 from adaptive.books.progress import shown
 from adaptive.books.routing import price_columns, price_contracts
 from adaptive.errors import InvalidInput
+from adaptive.inputs.checks import items
+from adaptive.inputs.dates import Clock, Date, DayCount, undated
 from adaptive.inputs.market import Curve, Dividend
 from adaptive.inputs.models import Model
 from adaptive.pricing.options import ALWAYS, Greek, extra_greeks
@@ -35,22 +37,29 @@ def price_chain(
     rate: Term = None,
     dividend_yield: Term = None,
     vol: Term = None,
+    future: bool = False,
+    escrowed: bool = False,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> pd.DataFrame:
     """`chain` with `price`, `error`, `delta`, `gamma`, `theta`, each of `greeks` with its error, and `status`.
 
     It needs the columns `right`, `strike`, `expiry`, `exercise` and `spot`. `model` is one for all, or one for each.
     Without it, rows are priced under Black-Scholes with `dividends`, each at its own `vol`, `rate` and `dividend_yield`
     (0 if there is no such column). An argument of the same name, a number or a Curve, is used instead of the column.
+    `future` and `escrowed` are as on a model. With `today`, expiries and other times may be dates.
 
     `tol` is by default 1e-5 of each strike. A row whose `status` is not "ok" has the reason there, and NaN results.
     """
     terms, wanted = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}, extra_greeks(greeks)
-    sheet = Sheet(chain)
+    sheet = Sheet(chain, Clock.of(today, day_count))
+    rest = {"dividends": items("dividends", dividends, "a list of dividends"), "future": future, "escrowed": escrowed}
     if model is None:
-        model = sheet.market(terms, dividends=dividends)
-    elif given := [name for name, term in terms.items() if term is not None] + ["dividends"] * bool(len(dividends)):
+        model = sheet.market(terms, **rest)
+    elif given := [name for name, term in (terms | rest).items() if (term is not None if name in terms else term)]:
         raise InvalidInput(f"{given[0]} cannot go with a model, which has its own; put it in the model")
-    models = model_for_each(model, len(chain))
+    model = undated(model, sheet.clock)
+    models = [] if isinstance(model, Model) else model_for_each(model, len(chain), sheet.clock)
     rows = sheet.valid_rows(model if isinstance(model, Model) else models)
     rows["tol"] = DEFAULT_TOLERANCE * rows["strike"] if tol is None else sheet.tolerances(tol)
     with executor_or_threads(executor) as pool, shown("Pricing", len(rows)) as progress:
@@ -75,6 +84,10 @@ def invert_chain(
     dividends: Sequence[Dividend] = (),
     tol: ArrayLike | None = None,
     executor: Executor | None = None,
+    future: bool = False,
+    escrowed: bool = False,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> pd.DataFrame:
     """`chain` with the `implied_vol` of each `quote` and its `vol_error`; the price and Greeks there, with `vega`; the
     volatilities `bid_vol` and `ask_vol`, NaN where a side has none; and `status`.
@@ -82,8 +95,9 @@ def invert_chain(
     Columns and arguments are as in `price_chain`, and `tol` as in `implied_vol`. Without a `quote` column, the middle
     of `bid` and `ask` is inverted.
     """
-    sheet = Sheet(chain)
-    market = sheet.market({"rate": rate, "dividend_yield": dividend_yield, "vol": 0.0}, dividends=dividends)
+    sheet = Sheet(chain, Clock.of(today, day_count))
+    terms = {"rate": rate, "dividend_yield": dividend_yield, "vol": 0.0}
+    market = sheet.market(terms, dividends=dividends, future=future, escrowed=escrowed)
     quotes, sides = sheet.quotes(), {name: sheet.numbers(name, np.nan) for name in ("bid", "ask")}
     rows = sheet.valid_rows(market)
     tols = None if tol is None else sheet.tolerances(tol)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,9 +76,14 @@ def models_of(rows: Rows, model: Model) -> list[Model]:
     return [made[market] for market in markets]
 
 
+def is_lognormal(model: Model) -> TypeGuard[BlackScholes]:
+    """Whether a `timeline` describes it."""
+    return type(model) is BlackScholes and not model.has_jumps
+
+
 def split_market(model: Model) -> tuple[tuple[Any, ...], tuple[float, ...]] | None:
     """The fields of a BlackScholes with its flat MARKET_TERMS set to 0, and those. Equal fields can share a batch."""
-    if type(model) is not BlackScholes:
+    if not is_lognormal(model):
         return None
     flat = {name: term for name in MARKET_TERMS if not isinstance(term := getattr(model, name), Curve)}
     return tuple((vars(model) | dict.fromkeys(flat, 0.0)).items()), tuple(

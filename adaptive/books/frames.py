@@ -1,5 +1,6 @@
 """From a chain's DataFrame to checked rows, and back with results."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,12 +14,15 @@ from adaptive.books.many import MAX_CONTRACTS, one_each
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import LARGEST, MAX_VOL, MAX_YEARS, SMALLEST, amount, refuse, word
 from adaptive.inputs.contracts import NO_TIME, STYLES, Vanilla, right_of
+from adaptive.inputs.dates import NO_CLOCK, Clock, moment, undated, when
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import MAX_RATE, BlackScholes, Model
 from adaptive.problems import posing
+from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.dynamics import kind_of
 from estimators import Array, Mask
 
+SAMPLE = 1000  # cells in which to look for a date
 RANGES = {
     "strike": (SMALLEST, LARGEST),
     "spot": (SMALLEST, LARGEST),
@@ -35,6 +39,13 @@ REMEDIES = {
 }
 
 
+def _is_date(cell: Any) -> bool:
+    try:
+        return moment("expiry", cell) is not None
+    except InvalidInput:
+        return False
+
+
 def _surely_pair(rows: Rows, model: Model) -> Mask:
     """The rows that `posing` would certainly accept."""
     kind_of(model)
@@ -43,13 +54,20 @@ def _surely_pair(rows: Rows, model: Model) -> Mask:
     near = (rows["spot"] < posing.MONEYNESS / 2 * rows["strike"]) & (
         rows["strike"] < posing.MONEYNESS / 2 * rows["spot"]
     )
-    return near & (rates * rows["expiry"] < posing.MOST_INTEREST)
+    near &= rates * rows["expiry"] < posing.MOST_INTEREST
+    if model.future:
+        near &= rows["dividend_yield"] == 0
+    if model.escrowed:
+        owed = drops(model, rows["expiry"][near].max(initial=0.0), 1.0).values()
+        most = sum(drop.cash for drop in owed) / math.prod(drop.kept for drop in owed)
+        near &= rows["spot"] * np.exp(-2 * rates * rows["expiry"]) > most
+    return near
 
 
 class Sheet:
     """A chain on its way through. Columns are checked as arrays, and only a suspect row is made into objects."""
 
-    def __init__(self, chain: Any) -> None:
+    def __init__(self, chain: Any, clock: Clock = NO_CLOCK) -> None:
         if not isinstance(chain, pd.DataFrame):
             raise refuse("chain", chain, "a DataFrame, as read_chain returns; for a list of contracts use price_many")
         if len(chain) > MAX_CONTRACTS:
@@ -58,7 +76,7 @@ class Sheet:
             raise InvalidInput(
                 f"chain has two columns named {chain.columns[chain.columns.duplicated()][0]!r}; drop one"
             )
-        self._chain, self._own = chain, ["strike", "expiry", "spot"]
+        self._chain, self._own, self.clock = chain, ["strike", "expiry", "spot"], clock
         self._reasons: dict[int, str] = {}
         self.valid: Indices = np.arange(len(chain))
         if "status" in chain:
@@ -75,10 +93,10 @@ class Sheet:
         if default is not None and (name not in self._chain or self._is_empty(name)):
             return np.full(len(self._chain), default)
         column = self.column(name)
+        if name == "expiry" and column.dtype.kind in "MOT" and any(map(_is_date, column.dropna().head(SAMPLE))):
+            return self._lives(column)
         if column.dtype.kind in "mMb":
-            raise refuse(
-                f"the {name} column", str(column.dtype), "plain numbers (times are in years, unless today is given)"
-            )
+            raise refuse(f"the {name} column", str(column.dtype), "plain numbers (times are in years)")
         return pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)
 
     def quotes(self) -> Array:
@@ -95,7 +113,8 @@ class Sheet:
     def market(self, terms: dict[str, float | Curve | None], **rest: Any) -> BlackScholes:
         """What all rows share. Each takes the `terms` that are None from its own columns."""
         self._own += [name for name, term in terms.items() if term is None]
-        return BlackScholes(**rest | {name: 0.0 if term is None else term for name, term in terms.items()})
+        shared: dict[str, Any] = {name: 0.0 if term is None else term for name, term in terms.items()}
+        return undated(BlackScholes(**rest | shared), self.clock)
 
     def valid_rows(self, model: Model | Sequence[Model]) -> Rows:
         """The rows that can be priced, which are then those in `valid`. The others get their reasons."""
@@ -132,6 +151,21 @@ class Sheet:
         kept = self._chain.drop(columns=[*columns, "status"], errors="ignore")
         return kept.assign(**columns, status=status)
 
+    def _lives(self, expiries: pd.Series) -> Array:
+        """Years to each date. A row that has none gets the reason."""
+        if self.clock.today is None:
+            raise InvalidInput("the expiry column has dates, and today is never guessed; give today=")
+        codes, distinct = pd.factorize(expiries)
+        lives, faults = np.full(len(distinct) + 1, np.nan), {}
+        for code, cell in enumerate(distinct):
+            try:
+                lives[code] = self.clock.life(when("expiry", cell, 0.0, MAX_YEARS))
+            except InvalidInput as error:
+                faults[code] = str(error)
+        for row in np.flatnonzero(np.isin(codes, list(faults))).tolist():
+            self._reasons.setdefault(row, faults[codes[row]])
+        return lives[codes]
+
     def _is_empty(self, name: str) -> bool:
         column = self._chain[name]
         return bool(column.iloc[:1].isna().all() and column.isna().all())
@@ -161,7 +195,7 @@ class Sheet:
             spot, its_model = amount("spot", cells.pop("spot")), model if isinstance(model, Model) else model[index]
             its_model = replace(its_model, **cells) if cells else its_model  # type: ignore[type-var]
             posing.check_pairing(contract, its_model)
-            posing.check_spots(contract, (spot,))
+            posing.check_spots(contract, its_model, (spot,))
         except InvalidInput as error:
             return str(error)
         return ""

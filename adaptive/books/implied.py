@@ -17,6 +17,7 @@ from adaptive.books.progress import shown
 from adaptive.errors import OK, InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SMALLEST, items, refuse
 from adaptive.inputs.contracts import Vanilla
+from adaptive.inputs.dates import Clock, Date, DayCount, undated
 from adaptive.inputs.market import Curve, Dividend
 from adaptive.inputs.models import BlackScholes
 from adaptive.problems.posing import check_pairing, check_spots
@@ -53,6 +54,10 @@ def implied_vol(
     tol: float | None = None,
     *,
     executor: Executor | None = None,
+    future: bool = False,
+    escrowed: bool = False,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> float: ...
 @overload
 def implied_vol(
@@ -65,6 +70,10 @@ def implied_vol(
     tol: ArrayLike | None = None,
     *,
     executor: Executor | None = None,
+    future: bool = False,
+    escrowed: bool = False,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> ImpliedVols: ...
 def implied_vol(
     contract: Vanilla | Iterable[Vanilla],
@@ -76,6 +85,10 @@ def implied_vol(
     tol: Any = None,
     *,
     executor: Executor | None = None,
+    future: bool = False,
+    escrowed: bool = False,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> float | ImpliedVols:
     """The volatility at which the price is within `tol` of `quote`.
 
@@ -83,15 +96,18 @@ def implied_vol(
 
     For one contract this is a float, and a quote with no volatility, or an undetermined one, raises InvalidInput with
     the reason. For a list it is an ImpliedVols, and `quote`, `spot` and `tol` may each be a list too.
+    `future` and `escrowed` are as on a model, and `today` is as in `price`.
     """
-    market, single = BlackScholes(rate, 0.0, dividend_yield, dividends), isinstance(contract, Vanilla)
-    contracts = (contract,) if single else items("contract", contract, "a Vanilla or a list of them", MAX_CONTRACTS)
+    clock, single = Clock.of(today, day_count), isinstance(contract, Vanilla)
+    market = undated(BlackScholes(rate, 0.0, dividend_yield, dividends, future=future, escrowed=escrowed), clock)
+    given: Any = (contract,) if single else items("contract", contract, "a Vanilla or a list of them", MAX_CONTRACTS)
+    contracts = [undated(each, clock) for each in given]
     spots = one_each("spot", spot, len(contracts), SMALLEST, LARGEST)
     for each, at in zip(contracts, spots.tolist(), strict=True):
         if not isinstance(each, Vanilla):
             raise refuse("each contract", each, "a Vanilla, whose price rises with volatility")
         check_pairing(each, market)
-        check_spots(each, (at,))
+        check_spots(each, market, (at,))
     quotes = one_each("quote", quote, 1, 0.0, LARGEST) if single else _listed_quotes(quote, len(contracts))
     tols = None if tol is None else one_each("tol", tol, len(contracts), 1e-300, np.inf)
     listed = None if all(each.is_plain for each in contracts) else contracts

@@ -14,6 +14,7 @@ from adaptive.books.routing import price_contracts
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SMALLEST, items, numbers, refuse
 from adaptive.inputs.contracts import Contract
+from adaptive.inputs.dates import Clock, Date, DayCount, undated
 from adaptive.inputs.models import Model
 from adaptive.pricing.options import Greek, extra_greeks
 from adaptive.pricing.result import Result
@@ -34,21 +35,24 @@ def price_many(
     *,
     executor: Executor | None = None,
     greeks: Greek | Iterable[Greek] = (),
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> Result[Array]:
     """Every contract's price to within `tol`, with its own error and Greeks, as arrays in input order.
 
     `model`, `spot` and `tol` are one for all, or one for each contract; `tol` is by default 1e-5 of each strike.
-    `greeks` is as in `price`. Independent solves run on `executor`, or on a thread pool. A process pool cannot take a
-    lambda as a `vol`. If any contract misses, ToleranceNotMet carries the results of all.
+    `greeks` and `today` are as in `price`. Independent solves run on `executor`, or on a thread pool. A process pool
+    cannot take a lambda as a `vol`. If any contract misses, ToleranceNotMet carries the results of all.
     """
-    started = time.perf_counter()
-    listed = items("contracts", contracts, "a list of contracts", MAX_CONTRACTS)
-    models, wanted = model_for_each(model, len(listed)), extra_greeks(greeks)
+    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    listed = list(items("contracts", contracts, "a list of contracts", MAX_CONTRACTS))
+    models, wanted = model_for_each(model, len(listed), clock), extra_greeks(greeks)
     spots = one_each("spot", spot, len(listed), SMALLEST, LARGEST)
-    for row, (contract, its_model, at) in enumerate(zip(listed, models, spots.tolist(), strict=True)):
+    for row, (its_model, at) in enumerate(zip(models, spots.tolist(), strict=True)):
         try:
+            listed[row] = contract = undated(listed[row], clock)
             posing.check_pairing(contract, its_model)
-            posing.check_spots(contract, (at,))
+            posing.check_spots(contract, its_model, (at,))
         except InvalidInput as error:
             raise InvalidInput(f"contracts[{row}]: {error}") from None
     if tol is None:
@@ -58,7 +62,7 @@ def price_many(
     with executor_or_threads(executor) as pool, shown("Pricing", len(listed)) as progress:
         priced = price_contracts(listed, models, spots, tols, wanted, pool, progress)
     stats = Stats.total(priced.stats, time.perf_counter() - started)
-    result = assemble(spots, priced.quotes, priced.errors, wanted, stats)
+    result = assemble(spot, spots, priced.quotes, priced.errors, wanted, stats)
     if priced.reasons:
         row = min(priced.reasons)
         raise ToleranceNotMet(
@@ -67,14 +71,15 @@ def price_many(
     return result
 
 
-def model_for_each(model: Any, count: int) -> Sequence[Model]:
+def model_for_each(model: Any, count: int, clock: Clock) -> Sequence[Model]:
     if isinstance(model, str) or not isinstance(model, Iterable):
         kind_of(model)
-        return [cast(Model, model)] * count
+        return [undated(cast(Model, model), clock)] * count
     models = items("model", model, "a model, or a list with one for each contract", MAX_CONTRACTS)
     if len(models) != count:
         raise InvalidInput(f"model lists {len(models)} models for {count} contracts; give one, or one for each")
-    return models
+    distinct = {key: undated(each, clock) for key, each in {id(each): each for each in models}.items()}
+    return [distinct[id(each)] for each in models]
 
 
 def one_each(field: str, value: Any, count: int, low: float, high: float) -> Array:

@@ -15,7 +15,16 @@ import numpy as np
 
 from adaptive.books.batches import in_batches
 from adaptive.books.black import FORMULA_GREEKS, by_formula
-from adaptive.books.columns import MARKET_TERMS, Priced, Rows, contracts_of, models_of, rows_of, split_market
+from adaptive.books.columns import (
+    MARKET_TERMS,
+    Priced,
+    Rows,
+    contracts_of,
+    is_lognormal,
+    models_of,
+    rows_of,
+    split_market,
+)
 from adaptive.books.executors import Progress, in_pieces
 from adaptive.books.solving import adaptively
 from adaptive.books.strikes import across_strikes
@@ -64,7 +73,7 @@ def price_contracts(
 def price_columns(rows: Rows, model: Model, greeks: tuple[str, ...], executor: Executor, progress: Progress) -> Priced:
     """The same for vanillas under one model, to which under Black-Scholes each row adds its own terms."""
     priced = Priced.blank(len(rows), greeks)
-    if type(model) is BlackScholes:
+    if is_lognormal(model):
         priced = _without_objects(rows, model, greeks, executor, progress)
     return _one_by_one(
         priced,

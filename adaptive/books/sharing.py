@@ -61,10 +61,12 @@ def share(contracts: Sequence[Contract], models: Sequence[Model], spots: Array, 
         strikes, expiries = known.get(id(model)) or known.setdefault(id(model), limits(model))
         if not (isinstance(contract, Vanilla) and 0 < contract.expiry < strikes):
             groups["spots", id(model), contract].append(row)
-        elif contract.expiry < expiries and isinstance(contract.exercise, str):
+        elif contract.expiry < expiries and contract.is_plain:
             groups["expiries", id(model), contract.right, contract.exercise].append(row)
         else:
-            groups["strikes", id(model), contract.right, contract.exercise, contract.expiry].append(row)
+            groups["strikes", id(model), contract.right, contract.exercise, contract.expiry, contract.earliest].append(
+                row
+            )
 
     jobs = []
     for key, members in groups.items():

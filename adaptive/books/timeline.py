@@ -32,7 +32,7 @@ def timeline(model: BlackScholes) -> Array:
     table[:, [KEPT, CASH]] = [paid.get(time, NO_DROP) for time in times.tolist()]
     columns = {
         INTEREST: (model.rate, 1),
-        PAYOUT: (model.dividend_yield, 1),
+        PAYOUT: (model.payout, 1),
         VARIANCE: (model.vol, 2),
         CROSS: (model.vol, 1),
     }

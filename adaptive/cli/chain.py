@@ -16,10 +16,10 @@ from adaptive.cli.flags import option
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import number, word
 from adaptive.inputs.contracts import STYLES
+from adaptive.inputs.dates import undated
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import Model
 
-CARRY = ("rate", "dividend_yield")
 CONNECT_SECONDS = 10
 MOST_REASONS = 8  # in the summary
 PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a reason: its quoted text and its numbers
@@ -51,6 +51,9 @@ def chain(
     expiry_time: chain_file.ExpiryTime = None,
     column: chain_file.Columns = None,
     overrides: chain_file.Overrides = None,
+    future: flags.Future = False,
+    escrowed: flags.Escrowed = False,
+    jumps: flags.JumpLaw = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
     from adaptive.books.chains import invert_chain, price_chain
@@ -58,56 +61,65 @@ def chain(
 
     started = time.perf_counter()
     heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)
-    if implied_vol and (heston or vol is not None):
-        raise InvalidInput("--implied-vol finds the volatility, so it cannot go with --vol or the Heston flags")
+    law = flags.jumps(jumps)
+    if implied_vol and (heston or law or vol is not None):
+        raise InvalidInput(
+            "--implied-vol finds the volatility, so it cannot go with --vol, --jumps or the Heston flags"
+        )
     terms = {
         "rate": flags.term("--rate", rate),
         "dividend_yield": flags.term("--dividend-yield", dividend_yield),
         "vol": flags.term("--vol", vol),
     }
-    flags.model(heston, paid, *(term or 0.0 for term in terms.values()))  # a bad flag fails once, not on every row
+    conventions: dict[str, Any] = {"dividends": paid, "future": future, "escrowed": escrowed}
+    flags.model(heston, *(term or 0.0 for term in terms.values()), **conventions)  # a bad flag fails once, not by row
     tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
     check_destination(file, out)
     plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out})
 
     lacking = {"spot": spot, "date": date, "expiry": expiry, "expiry_time": expiry_time}
     frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
-    curves: dict[str, Any] = {name: term for name, term in terms.items() if isinstance(term, Curve)}
+    clock = chain_file.clock(frame, date, expiry_time)
+    conventions["dividends"] = paid = tuple(undated(each, clock) for each in paid)
+    curves: dict[str, Any] = {name: undated(term, clock) for name, term in terms.items() if isinstance(term, Curve)}
     needs = ("exercise", "spot", "rate", *(("quote",) if implied_vol else () if heston else ("vol",)))
     chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
     frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
     chain_file.require(frame, needs)
 
-    def heston_model(*own: float) -> Model:
-        rate, dividend_yield = (curves.get(name, value) for name, value in zip(CARRY, own, strict=True))
-        return flags.model(heston, paid, rate, dividend_yield, None)
+    def model(*own: float) -> Model:
+        market = dict(zip(terms, own, strict=False)) | curves
+        return flags.model(heston, **{"vol": None} | market, **conventions, jumps=law)
 
     with _executor(scheduler) as executor:
         if implied_vol:
-            worked = invert_chain(frame, **curves, dividends=paid, tol=tol, executor=executor)
-        elif heston:
-            worked = price_chain(frame, _row_models(frame, cache(heston_model)), tol=tol, executor=executor)
+            worked = invert_chain(frame, **curves, **conventions, tol=tol, executor=executor)
+        elif heston or law:
+            models = _row_models(frame, list(terms)[: 2 if heston else 3], cache(model))
+            worked = price_chain(frame, models, tol=tol, executor=executor)
         else:
-            worked = price_chain(frame, **curves, dividends=paid, tol=tol, executor=executor)
+            worked = price_chain(frame, **curves, **conventions, tol=tol, executor=executor)
     worked[list(curves)] = math.nan
     write_chain(_in_order(worked, list(frame)), out)
     print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
     if plot is not None:
         from adaptive.pricing.smiles import draw_smiles
 
+        worked = worked.assign(forward=worked["spot"]) if future else worked
         draw_smiles(worked, "implied_vol" if implied_vol else "price", plot, curves, paid)
 
 
-def _row_models(frame: Any, model: Callable[[float, float], Model]) -> list[Model]:
-    """One for each row's own CARRY. A row for which there is none gets the reason as its status."""
+def _row_models(frame: Any, columns: list[str], model: Callable[..., Model]) -> list[Model]:
+    """One for each row's own `columns`. A row for which there is none gets the reason as its status."""
     models, status = [], frame["status"].tolist()
-    for row, own in enumerate(frame[list(CARRY)].to_numpy().tolist()):
+    for row, own in enumerate(frame[columns].to_numpy().tolist()):
         try:
             models.append(model(*own))
         except InvalidInput as error:
-            models.append(model(0.0, 0.0))
+            models.append(model(*[0.0] * len(own)))
             if status[row] == OK:
-                status[row] = "rate is missing" if math.isnan(own[0]) else str(error)
+                missing = [name for name, value in zip(columns, own, strict=True) if math.isnan(value)]
+                status[row] = f"{missing[0]} is missing" if missing else str(error)
     frame["status"] = status
     return models
 

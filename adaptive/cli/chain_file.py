@@ -10,6 +10,7 @@ import typer
 from adaptive.cli.flags import option
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
+from adaptive.inputs.dates import NO_CLOCK, Clock
 from adaptive.inputs.market import Curve
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ _LACKING, _READING = "Where the file does not say", "Reading the file"
 File = Annotated[Path, typer.Argument(help="A chain as CSV or xlsx.", show_default=False)]
 Exercise = Annotated[str | None, option("american or european.", _LACKING, metavar="STYLE")]
 Spot = Annotated[float | None, option("The spot.", _LACKING)]
-Date = Annotated[str | None, option("The quote date, with a time if you like.", _LACKING, metavar="YYYY-MM-DD")]
+Date = Annotated[
+    str | None, option("The quote date, with a time if you like.", _LACKING, "--date", "--today", metavar="YYYY-MM-DD")
+]
 Expiry = Annotated[str | None, option("The expiry, as a date or in years.", _LACKING, metavar="YYYY-MM-DD")]
 ExpiryTime = Annotated[
     str | None, option("The hour of expiry, on the clock of the quotes' times.", _LACKING, metavar="HH:MM")
@@ -58,6 +61,22 @@ def _assignments(flag: str, texts: list[str] | None, form: str) -> dict[str, str
         if found.setdefault(name, value) != value:
             raise InvalidInput(f"{flag} gives {name} twice; keep one")
     return found
+
+
+def clock(frame: "DataFrame", date: str | None, expiry_time: str | None) -> Clock:
+    """The one from which the chain's expiries were counted, for dates in flags. It has no today if there are several."""
+    import pandas as pd
+
+    days = frame["quote_date"].dropna().unique() if "quote_date" in frame else [date] * (date is not None)
+    if len(days) != 1:
+        return NO_CLOCK
+    if expiry_time is None or "expiry_date" not in frame:
+        return Clock.of(days[0][:10], "act/365")
+    from adaptive.files.given import time_of_day
+
+    before = frame["expiry"] * NO_CLOCK.days - time_of_day("--expiry-time", expiry_time)
+    moments = (pd.to_datetime(frame["expiry_date"]) - pd.to_timedelta(before, "D")).dropna()
+    return Clock.of(moments.median().round("s"), "act/365") if len(moments) else NO_CLOCK
 
 
 def fill(frame: "DataFrame", given: Mapping[str, Any]) -> None:

@@ -2,10 +2,20 @@
 
 from typing import Any
 
-from adaptive.cli.flags import decimal, decimals, pairs, times
+from adaptive.cli.flags import decimal, pairs, time, times
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import refuse, word
-from adaptive.inputs.contracts import STYLES, Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
+from adaptive.inputs.checks import refuse
+from adaptive.inputs.contracts import (
+    STYLES,
+    Asian,
+    Barrier,
+    Contract,
+    Digital,
+    Lookback,
+    PiecewiseLinear,
+    Vanilla,
+    right_of,
+)
 
 PATH_FLAGS = {
     "asian": ("fixings", "average", "elapsed", "past_fixings", "geometric"),
@@ -16,8 +26,9 @@ PATH_FLAGS = {
 def build(
     right: Any,
     strike: float | None,
-    expiry: float,
+    expiry: str,
     exercise: str,
+    earliest: str | None,
     kinds: dict[str, Any],
     barrier: dict[str, Any],
     path: dict[str, Any],
@@ -30,29 +41,38 @@ def build(
         if name not in PATH_FLAGS.get(kind, ()):
             owners = " or ".join(f"--{owner}" for owner, names in PATH_FLAGS.items() if name in names)
             raise InvalidInput(f"--{name.replace('_', '-')} needs {owners}")
-    if (word("the first argument", right, ("put", "call", "payoff")) == "payoff") != (kind == "points"):
+    if (_first_argument(right) == "payoff") != (kind == "points"):
         raise InvalidInput("a piecewise linear contract needs both 'payoff' as the first argument and --points")
-    style = _exercise(exercise)
+    if earliest is not None and kind:
+        raise InvalidInput(f"--earliest is for a vanilla, so it cannot go with --{kind}")
+    style, end = _exercise(exercise), time("--expiry", expiry)
     contract: Any
     if kind in PATH_FLAGS:
-        contract = (Asian if kind == "asian" else Lookback)(right, strike, expiry, style, **path)
+        contract = (Asian if kind == "asian" else Lookback)(right, strike, end, style, **path)
     elif kind == "points":
         if strike is not None:
             raise refuse("--strike", strike, "left out with --points")
-        contract = PiecewiseLinear(pairs("--points", kinds[kind], "SPOT:PAYOFF"), expiry, style)
+        contract = PiecewiseLinear(pairs("--points", kinds[kind], "SPOT:PAYOFF"), end, style)
     elif strike is None:
         raise InvalidInput("the strike is missing; add --strike")
     elif kind == "digital":
         contract = Digital(
-            right, strike, expiry, style, "asset" if kinds[kind] == "asset" else decimal("--digital", kinds[kind])
+            right, strike, end, style, "asset" if kinds[kind] == "asset" else decimal("--digital", kinds[kind])
         )
     else:
-        contract = Vanilla(right, strike, expiry, style)
+        contract = Vanilla(right, strike, end, style, time("--earliest", earliest or "0"))
     return Barrier(contract, **barrier) if barrier else contract
 
 
+def _first_argument(text: str) -> str:
+    try:
+        return "payoff" if text.lower() == "payoff" else right_of(text)
+    except InvalidInput:
+        raise refuse("the first argument", text, "one of 'put', 'call', 'payoff'") from None
+
+
 def _given(values: dict[str, Any]) -> dict[str, Any]:
-    listed = ("fixings", "monitoring")
+    listed = ("fixings", "monitoring", "window")
     return {
         name: times(f"--{name}", value) if name in listed else value
         for name, value in values.items()
@@ -62,6 +82,6 @@ def _given(values: dict[str, Any]) -> dict[str, Any]:
 
 def _exercise(text: str) -> Any:
     try:
-        return text if text in STYLES else decimals("--exercise", text)
+        return text if text.lower() in STYLES or not text else times("--exercise", text)
     except InvalidInput:
         raise refuse("--exercise", text, "'european', 'american', or times with commas") from None

@@ -1,6 +1,7 @@
 """Flags that both commands take, and the models that they describe."""
 
 import re
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,6 +10,8 @@ from rich.console import Console
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import refuse
+from adaptive.inputs.dates import moment
+from adaptive.inputs.jumps import DoubleExponentialJumps, Jumps, LognormalJumps
 from adaptive.inputs.market import CashDividend, Curve, Dividend, ProportionalDividend
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
 
@@ -16,6 +19,8 @@ notices = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, em
 
 HESTON = ("v0", "kappa", "theta", "xi", "rho")
 CURVE = " Or a curve, as TIME:VALUE,TIME:VALUE."
+JUMP_KINDS = {"lognormal": LognormalJumps, "double-exponential": DoubleExponentialJumps}
+JUMP_FORMS = "lognormal:INTENSITY,MEAN,STD or double-exponential:INTENSITY,P_UP,RATE_UP,RATE_DOWN"
 
 
 def option(help: str, panel: str, *names: str, metavar: str | None = None) -> Any:
@@ -34,6 +39,9 @@ Kappa = Annotated[float | None, option("Heston: speed of mean reversion.", "Mode
 Theta = Annotated[float | None, option("Heston: long-run variance.", "Model")]
 Xi = Annotated[float | None, option("Heston: volatility of variance.", "Model")]
 Rho = Annotated[float | None, option("Heston: correlation.", "Model")]
+Future = Annotated[bool, option("The spot is a futures price.", "Market", "--future")]
+Escrowed = Annotated[bool, option("Only the share less its cash dividends diffuses.", "Market", "--escrowed")]
+JumpLaw = Annotated[str | None, option(f"{JUMP_FORMS}.", "Model", "--jumps", metavar="KIND:NUMBERS")]
 Tol = Annotated[
     float | None,
     option("Error allowed in each price; by default 1e-5 of the strike, or less for a small quote.", "Method"),
@@ -43,11 +51,12 @@ Tol = Annotated[
 def as_flags(message: str) -> str:
     """A library message, with the keyword arguments that it suggests spelled as flags."""
     message = re.sub(
-        r"\b(work_limit|local_cap|far_field|linear_solver|past_fixings)\b",
+        r"\b(work_limit|local_cap|far_field|linear_solver|past_fixings|day_count)\b",
         lambda found: "--" + found[0].replace("_", "-"),
         message,
     )
-    return message.replace("try tol=", "try --tol ")
+    message = re.sub(r"\b(future|escrowed)=True", r"--\1", message)
+    return message.replace("try tol=", "try --tol ").replace("give today=", "give --today")
 
 
 def plot_file(path: Path, others: dict[str, Path | None]) -> Path:
@@ -74,16 +83,26 @@ def decimals(flag: str, text: str) -> list[float]:
     return [decimal(flag, part) for part in text.split(",")]
 
 
-def times(flag: str, text: str) -> list[float]:
+def time(flag: str, text: str) -> Any:
+    """Years, or a date."""
+    try:
+        return moment(flag, text) or float(text)
+    except ValueError:
+        raise refuse(flag, text, "a number of years, or a date such as 2026-06-19") from None
+
+
+def times(flag: str, text: str) -> list[Any]:
     """An empty text says that none are left."""
-    return decimals(flag, text) if text else []
+    return [time(flag, part) for part in text.split(",")] if text else []
 
 
-def pairs(flag: str, text: str, form: str) -> list[tuple[float, float]]:
-    found = [part.split(":") for part in text.split(",")]
-    if any(len(pair) != 2 for pair in found):
+def pairs(flag: str, text: str, form: str) -> list[tuple[Any, float]]:
+    """A TIME may have colons of its own."""
+    found = [part.rpartition(":") for part in text.split(",")]
+    if not all(first for first, _, _ in found):
         raise refuse(flag, text, f"of the form {form},{form}")
-    return [(decimal(flag, first), decimal(flag, second)) for first, second in found]
+    read = time if form.startswith("TIME") else decimal
+    return [(read(flag, first), decimal(flag, second)) for first, _, second in found]
 
 
 def term(flag: str, text: str | None) -> Any:
@@ -101,6 +120,16 @@ def dividends(texts: list[str] | None) -> tuple[Dividend, ...]:
     )
 
 
+def jumps(text: str | None) -> Jumps | None:
+    if text is None:
+        return None
+    name, _, numbers = text.partition(":")
+    kind: Any = JUMP_KINDS.get(name.lower().replace("_", "-"))
+    if kind is None or numbers.count(",") + 1 != len(fields(kind)):
+        raise refuse("--jumps", text, JUMP_FORMS)
+    return kind(*decimals("--jumps", numbers))
+
+
 def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
     """All five Heston flags by name, or none."""
     given = {name: value for name, value in zip(HESTON, values, strict=True) if value is not None}
@@ -113,7 +142,7 @@ def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
     return given
 
 
-def model(heston: dict[str, float], paid: tuple[Dividend, ...], rate: Any, dividend_yield: Any, vol: Any) -> Model:
+def model(heston: dict[str, Any], rate: Any, dividend_yield: Any, vol: Any, **rest: Any) -> Model:
     if heston:
-        return Heston(rate, **heston, dividend_yield=dividend_yield, dividends=paid)
-    return (LocalVol if callable(vol) else BlackScholes)(rate, vol, dividend_yield, paid)
+        return Heston(rate, **heston, dividend_yield=dividend_yield, **rest)
+    return (LocalVol if callable(vol) else BlackScholes)(rate, vol, dividend_yield, **rest)

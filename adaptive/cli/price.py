@@ -16,6 +16,7 @@ from adaptive.cli.contracts import build
 from adaptive.cli.flags import option
 from adaptive.cli.surface import read_surface
 from adaptive.errors import InvalidInput
+from adaptive.inputs.dates import Clock, undated
 from adaptive.pricing import single
 from adaptive.pricing.options import WORK_LIMIT
 from adaptive.pricing.result import Result, table
@@ -26,11 +27,12 @@ TIMES = "TIME,TIME"
 def price(
     right: Annotated[str, typer.Argument(help="put or call; or payoff, with --points.", show_default=False)],
     spot: Annotated[str, option("One spot, or several with commas.", "Market", metavar="SPOTS")],
-    expiry: Annotated[float, option("In years.", "Contract")],
+    expiry: Annotated[str, option("In years, or a date.", "Contract", metavar="TIME")],
     strike: Annotated[float | None, option("Leave out for a floating Asian or lookback.", "Contract")] = None,
     exercise: Annotated[
         str, option("european (default), american, or Bermudan times.", "Contract", metavar="STYLE")
     ] = "european",
+    earliest: Annotated[str | None, option("When an American vests.", "Contract", metavar="TIME")] = None,
     digital: Annotated[
         str | None, option("A digital that pays this amount, or 'asset'.", "Contract", metavar="PAYS")
     ] = None,
@@ -40,6 +42,7 @@ def price(
     knock: Annotated[str | None, option("out (default) or in.", "Barrier", metavar="WORD")] = None,
     rebate: Annotated[float | None, option("Paid at the hit if out, at expiry if in.", "Barrier")] = None,
     monitoring: Annotated[str | None, option("Dates; continuous by default.", "Barrier", metavar=TIMES)] = None,
+    window: Annotated[str | None, option("Watched only between these.", "Barrier", metavar="START,END")] = None,
     asian: Annotated[bool, option("On the average.", "Asian and lookback", "--asian")] = False,
     geometric: Annotated[
         bool, option("The average is the geometric mean.", "Asian and lookback", "--geometric")
@@ -53,6 +56,13 @@ def price(
     rate: flags.Rate = None,
     dividend_yield: flags.Yield = None,
     dividend: flags.Dividends = None,
+    future: flags.Future = False,
+    escrowed: flags.Escrowed = False,
+    today: Annotated[
+        str | None,
+        option("So that any TIME may be a date, as 2026-06-19 or 2026-06-19T16:00.", "Market", metavar="DATE"),
+    ] = None,
+    day_count: Annotated[str, option("act/365 (default) or act/360.", "Market", metavar="RULE")] = "act/365",
     vol: flags.Vol = None,
     v0: flags.V0 = None,
     kappa: flags.Kappa = None,
@@ -60,8 +70,9 @@ def price(
     xi: flags.Xi = None,
     rho: flags.Rho = None,
     local_vol: Annotated[
-        Path | None, option("CSV of local volatilities: spots across, times down.", "Model", metavar="FILE")
+        Path | None, option("CSV or xlsx of local volatilities: spots across, times down.", "Model", metavar="FILE")
     ] = None,
+    jumps: flags.JumpLaw = None,
     tol: flags.Tol = None,
     variant: Annotated[
         str | None, option("The paper's C1a, C1b, C2, S1a, S1b or S2.", "Method", metavar="NAME")
@@ -76,13 +87,16 @@ def price(
         str, option("linear (default), or exact for Han and Wu's.", "Method", metavar="RULE")
     ] = "linear",
     work_limit: Annotated[float, option("In seconds; 60 by default.", "Method")] = WORK_LIMIT,
-    greeks: Annotated[str | None, option("Also vega, rho or both.", "Output", metavar="NAMES")] = None,
+    greeks: Annotated[
+        str | None, option("Also any of vega, rho, vanna, volga, charm.", "Output", metavar="NAMES")
+    ] = None,
     boundary: Annotated[bool, option("Also the exercise region through time.", "Output", "--boundary")] = False,
     as_json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False,
     plot: Annotated[Path | None, option("Draw the price, boundary, mesh and steps.", "Output", metavar="FILE")] = None,
 ) -> None:
     """Price one contract to a tolerance."""
     barrier = {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "monitoring": monitoring}
+    clock = Clock.of(today, day_count)
     path = {
         "fixings": fixings,
         "average": average,
@@ -92,7 +106,9 @@ def price(
         "extreme": extreme,
     }
     kinds = {"digital": digital, "points": points, "asian": asian or None, "lookback": lookback or None}
-    contract = build(right, strike, expiry, exercise, kinds, barrier, path)
+    contract = undated(
+        build(right, strike, expiry, exercise, earliest, kinds, barrier | {"window": window}, path), clock
+    )
     heston = flags.heston_terms(vol, v0, kappa, theta, xi, rho)
     if rate is None:
         raise InvalidInput("the rate is never guessed; add --rate")
@@ -110,20 +126,12 @@ def price(
         "far_field": far_field,
     }
     plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol})
-    result = single.price(
-        contract,
-        flags.model(
-            heston,
-            flags.dividends(dividend),
-            *market,
-            flags.term("--vol", vol) if local_vol is None else read_surface(local_vol),
-        ),
-        flags.decimals("--spot", spot),
-        tol,
-        work_limit=work_limit,
-        **choices,
-    )
-    regions = _regions(result, expiry) if boundary else None
+    volatility = flags.term("--vol", vol) if local_vol is None else read_surface(local_vol)
+    paid, law = flags.dividends(dividend), flags.jumps(jumps)
+    model = flags.model(heston, *market, volatility, dividends=paid, future=future, escrowed=escrowed, jumps=law)
+    spots = flags.decimals("--spot", spot)
+    result = single.price(contract, undated(model, clock), spots, tol, work_limit=work_limit, **choices)
+    regions = _regions(result, contract.expiry) if boundary else None
     if as_json:
         print(json.dumps(_as_object(result) | ({} if regions is None else {"boundary": regions})))
     else:

@@ -99,8 +99,8 @@ class Period(NamedTuple):
 class Script(NamedTuple):
     """Everything about one layer on one axis, after its terminal values, as data."""
 
-    diffusions: Array  # a row for each period, or one for all
     drift: Array
+    diffusions: Array  # a row for each period, or one for all
     shape: Array  # of the obstacle
     # A row for each period: whether it starts on a break; factors on `diffusions` and `drift`; r; and the obstacle's
     # Motion.
@@ -145,6 +145,10 @@ class Problem(ABC):
 
     @abstractmethod
     def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients: ...
+
+    def layers_in(self, period: int) -> tuple[Layer, ...]:
+        """A wall may stand in some periods only. The coefficients are then not `uniform`."""
+        return self.layers
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         """ψ, for constrained layers."""

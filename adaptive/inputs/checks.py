@@ -35,7 +35,7 @@ def number(field: str, value: Any, low: float, high: float, hint: str = "") -> f
     comparable = isinstance(value, Real) or (isinstance(value, Decimal) and value.is_finite())
     if comparable and not isinstance(value, bool) and low <= value <= high:
         return float(value)
-    if field in ("strike", "vol", "expiry") and (isinstance(value, list | tuple) or np.ndim(value) > 0):
+    if field in ("strike", "vol", "expiry") and (isinstance(value, list | tuple) or bool(getattr(value, "ndim", 0))):
         raise refuse(field, value, "one number (for many options, use price_chain on a DataFrame, or price_many)")
     span = f"of at least {low:g}" if high == math.inf else f"from {low:g} to {high:g}"
     raise refuse(field, value, f"a number {span}{hint}" if low > -math.inf else "a number")
@@ -69,8 +69,13 @@ def numbers(field: str, value: Any, low: float, high: float, hint: str = "") -> 
 
 
 def word(field: str, value: Any, choices: Collection[str]) -> str:
-    if isinstance(value, str) and value in choices:
-        return str(value)
+    """The one of `choices` that `value` spells, in any case."""
+    if isinstance(value, str):
+        if value in choices:
+            return str(value)
+        for choice in choices:
+            if choice.lower() == value.strip().lower():
+                return choice
     raise refuse(field, value, "one of " + ", ".join(map(repr, choices)))
 
 
@@ -87,17 +92,6 @@ def items(field: str, value: Any, allowed: str, most: int = MAX_ITEMS) -> tuple[
     if len(found) > most:
         raise InvalidInput(f"{field} must have at most {most} entries, not {len(found)}")
     return found
-
-
-def schedule(field: str, value: Any, expiry: float, allowed: str = "a list of times in years") -> tuple[float, ...]:
-    """Distinct times from now to expiry, in order. There may be none left."""
-    given = items(field, value, allowed)
-    hint = " (years from now, up to expiry)"
-    times = sorted(number(f"each time in {field}", time, 0.0, expiry + SAME_DATE, hint) for time in given)
-    for earlier, later in zip(times, times[1:], strict=False):
-        if later - earlier <= SAME_DATE:
-            raise InvalidInput(f"{field} lists the time {later:g} twice; give each time once")
-    return tuple(times)
 
 
 def store(instance: object, **checked: object) -> None:

@@ -1,91 +1,142 @@
-"""Contracts. Times are years from now; amounts are in the price's currency."""
+"""Contracts. Times are years from now, or dates; amounts are in the price's currency."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import LARGEST, MAX_YEARS, Numbers, amount, items, number, refuse, schedule, store, word
+from adaptive.inputs.checks import LARGEST, MAX_YEARS, SAME_DATE, amount, flag, items, number, refuse, store, word
+from adaptive.inputs.dates import Clock, Field, Time, Timed, Times, any_dates, mark_dated, schedule, undated, when
 
 RIGHTS = ("put", "call")
 STYLES = ("european", "american")
 MAX_POINTS = 1000
 NO_TIME = 1e-40  # years; no price moves by a rounding error in so little
-Right = Literal["put", "call"]
-Exercise = Literal["european", "american"] | Numbers
+Right = Literal["put", "call", "Put", "Call", "PUT", "CALL", "p", "c", "P", "C"]
+Exercise = Literal["european", "american", "European", "American", "EUROPEAN", "AMERICAN"] | Times
+# What each field is given, and what it holds.
+Expiry = Field[Time, float]
+Style = Field[Exercise, str | tuple[float, ...]]
+Dates = Field[Times | None, tuple[float, ...] | None]
+_EUROPEAN: Any = "european"
+_NOW: Any = 0.0
+_UNSET: Any = None
 
 
 def right_of(value: Any) -> str:
-    return word("right", value, RIGHTS)
+    initial = value.strip().lower() if isinstance(value, str) else ""
+    return {"p": "put", "c": "call"}.get(initial) or word("right", value, RIGHTS)
 
 
-def _check_life(contract: Any) -> None:
-    expiry = number("expiry", contract.expiry, 0.0, MAX_YEARS, " (years from now)")
-    expiry, exercise = expiry if expiry > NO_TIME else 0.0, contract.exercise
-    if not (isinstance(exercise, str) and exercise in STYLES):
-        exercise = schedule("exercise", exercise, expiry, "'european', 'american' or a list of times") or "european"
-    store(contract, expiry=expiry, exercise=exercise)
+class _Life(Timed):
+    """What every contract has."""
+
+    expiry: Expiry
+    exercise: Style
+
+    def in_years(self, clock: Clock) -> Self:
+        contract: Any = self
+        return replace(contract, **self._times_in_years(clock))
+
+    def _times_in_years(self, clock: Clock) -> dict[str, Any]:
+        expiry, exercise = clock.life(self.expiry), self.exercise
+        return {
+            "expiry": expiry,
+            "exercise": exercise if isinstance(exercise, str) else clock.ahead("exercise", exercise, self.expiry),
+        }
+
+    def _check_life(self) -> None:
+        expiry, exercise = when("expiry", self.expiry, 0.0, MAX_YEARS), self.exercise
+        expiry = expiry if mark_dated(self, expiry) or expiry > NO_TIME else 0.0
+        if isinstance(exercise, str) and exercise.strip().lower() in STYLES:
+            exercise = exercise.strip().lower()
+        else:
+            exercise = schedule("exercise", exercise, expiry, "'european', 'american' or a list of times")
+            mark_dated(self, *exercise)
+        store(self, expiry=expiry, exercise=exercise or "european")
 
 
 def _check_path_terms(contract: "Asian | Lookback") -> None:
-    _check_life(contract)
+    contract._check_life()
     store(
         contract,
-        right=word("right", contract.right, RIGHTS),
+        right=right_of(contract.right),
         strike=None if contract.strike is None else amount("strike", contract.strike),
         fixings=None if contract.fixings is None else schedule("fixings", contract.fixings, contract.expiry),
     )
+    mark_dated(contract, *contract.fixings or ())
+
+
+def _split_fixings(contract: "Asian | Lookback", clock: Clock, so_far: str) -> tuple[list[float] | None, int]:
+    """The fixings still to come, and the number that have passed. Those need the field `so_far`."""
+    if contract.fixings is None:
+        return None, 0
+    ahead = clock.ahead("fixings", contract.fixings, contract.expiry)
+    if (past := len(contract.fixings) - len(ahead)) and getattr(contract, so_far) is None:
+        raise InvalidInput(f"fixings lists {past} before today, but {so_far} is None; give their {so_far}")
+    return ahead, past
 
 
 @dataclass(frozen=True)
-class Vanilla:
-    """A put or call. `exercise` is "european", "american", or Bermudan times, to which expiry is always added."""
+class Vanilla(_Life):
+    """A put or call. `exercise` is "european", "american", or Bermudan times, to which expiry is always added.
+
+    An American one cannot be exercised before `earliest`.
+    """
 
     right: Right
     strike: float
-    expiry: float
-    exercise: Exercise = "european"
+    expiry: Expiry
+    exercise: Style = _EUROPEAN
+    earliest: Expiry = _NOW
 
     def __post_init__(self) -> None:
-        store(self, right=word("right", self.right, RIGHTS), strike=amount("strike", self.strike))
-        _check_life(self)
+        store(self, right=right_of(self.right), strike=amount("strike", self.strike))
+        self._check_life()
+        latest = MAX_YEARS if self.dated else self.expiry + SAME_DATE
+        store(self, earliest=when("earliest", self.earliest, 0.0, latest, " (years, up to expiry), or a date"))
+        mark_dated(self, self.earliest)
+        if self.earliest and self.exercise != "american":
+            raise refuse("earliest", self.earliest, "left out unless exercise is 'american'")
 
     @property
     def is_plain(self) -> bool:
         """Whether a row of a chain could describe it."""
-        return isinstance(self.exercise, str)
+        return isinstance(self.exercise, str) and not self.earliest
+
+    def _times_in_years(self, clock: Clock) -> dict[str, Any]:
+        times = super()._times_in_years(clock)
+        return times | {"earliest": max(clock.ahead("earliest", [self.earliest], self.expiry), default=0.0)}
 
 
 @dataclass(frozen=True)
-class Digital:
+class Digital(_Life):
     """Pays `pays`, an amount or "asset", if the spot is beyond the strike. American exercise pays at first touch."""
 
     right: Right
     strike: float
-    expiry: float
-    exercise: Exercise = "european"
+    expiry: Expiry
+    exercise: Style = _EUROPEAN
     pays: float | Literal["asset"] = 1.0
 
     def __post_init__(self) -> None:
         if isinstance(self.pays, str) and self.pays != "asset":
             raise refuse("pays", self.pays, "a positive amount or 'asset'")
         pays = self.pays if isinstance(self.pays, str) else amount("pays", self.pays)
-        store(self, right=word("right", self.right, RIGHTS), strike=amount("strike", self.strike), pays=pays)
-        _check_life(self)
+        store(self, right=right_of(self.right), strike=amount("strike", self.strike), pays=pays)
+        self._check_life()
 
 
 @dataclass(frozen=True)
-class PiecewiseLinear:
+class PiecewiseLinear(_Life):
     """The payoff through `points`, [(spot, payoff), ...] by rising spot, continued linearly at both ends.
 
     A spot listed twice is a jump.
     """
 
     points: Sequence[tuple[float, float]]
-    expiry: float
-    exercise: Exercise = "european"
+    expiry: Expiry
+    exercise: Style = _EUROPEAN
 
     def __post_init__(self) -> None:
         shape = "a list of at least two (spot, payoff) pairs"
@@ -100,18 +151,19 @@ class PiecewiseLinear:
         if spots != sorted(spots) or thrice or spots[0] == spots[1] or spots[-2] == spots[-1]:
             raise refuse("the spots in points", spots, "rising, with a spot listed twice only for an inner jump")
         store(self, points=tuple(zip(spots, payoffs, strict=True)))
-        _check_life(self)
+        self._check_life()
 
 
 Plain = Vanilla | Digital | PiecewiseLinear
 
 
 @dataclass(frozen=True)
-class Barrier:
+class Barrier(Timed):
     """`contract`, cancelled (knock="out") or brought to life ("in") when the spot reaches `lower` or `upper`.
 
     The rebate is paid at the hit if out, and at expiry if never knocked in. `monitoring` is None for
-    continuous monitoring, or the times at which the spot is looked at.
+    continuous monitoring, or the times at which the spot is looked at. With a `window`, (start, end), the barrier is
+    watched continuously then, and not otherwise.
     """
 
     contract: Plain
@@ -119,7 +171,8 @@ class Barrier:
     upper: float | None = None
     knock: Literal["out", "in"] = "out"
     rebate: float = 0.0
-    monitoring: Numbers | None = None
+    monitoring: Dates = _UNSET
+    window: Dates = _UNSET
 
     def __post_init__(self) -> None:
         if not isinstance(self.contract, Plain):
@@ -137,32 +190,56 @@ class Barrier:
             knock=word("knock", self.knock, ("out", "in")),
             rebate=number("rebate", self.rebate, 0.0, LARGEST),
             monitoring=None if self.monitoring is None else schedule("monitoring", self.monitoring, self.expiry),
+            window=None if self.window is None else self._checked_window(),
         )
+        mark_dated(self, self.contract, *self.monitoring or (), *self.window or ())
+
+    def in_years(self, clock: Clock) -> Self:
+        contract, monitoring, window = undated(self.contract, clock), self.monitoring, None
+        ahead = None if monitoring is None else clock.ahead("monitoring", monitoring, self.expiry)
+        if self.window is not None:
+            start, end = (clock.years("a time in window", time) for time in self.window)
+            left = clock.ahead("window", self.window, self.expiry)
+            # One that has closed leaves no dates, and one that closes now leaves today.
+            ahead, window = (left, None) if start < end <= 0 else (None, (max(start, 0.0), end))
+        return replace(self, contract=contract, monitoring=ahead, window=window)
+
+    def _checked_window(self) -> tuple[float, ...]:
+        if self.monitoring is not None:
+            raise InvalidInput("window is watched continuously, so it cannot go with monitoring; give one of them")
+        form = "a pair (start, end), with the start before the end"
+        if len(given := items("window", self.window, form)) != 2:
+            raise refuse("window", self.window, form)
+        start, end = (schedule("window", [time], self.expiry)[0] for time in given)
+        if not any_dates(start, end) and end - start <= SAME_DATE:
+            raise refuse("window", self.window, form)
+        return start, end
 
     @property
     def expiry(self) -> float:
         return self.contract.expiry
 
     @property
-    def exercise(self) -> Exercise:
+    def exercise(self) -> str | tuple[float, ...]:
         return self.contract.exercise
 
 
 @dataclass(frozen=True)
-class Asian:
+class Asian(_Life):
     """An option on the average against `strike`, or on the spot against the average if strike is None.
 
     `fixings` is None for a continuous average, or the times still to come; a fixing at 0 is the spot.
     A contract under way has the `average` so far, over `elapsed` years if continuous, or else over
-    `past_fixings` fixings. Early exercise pays on the average up to that moment.
+    `past_fixings` fixings, which dates in the past count by themselves.
+    Early exercise pays on the average up to that moment.
     The average, and any so far, is the arithmetic mean, or with `geometric` the geometric one.
     """
 
     right: Right
     strike: float | None
-    expiry: float
-    exercise: Exercise = "european"
-    fixings: Numbers | None = None
+    expiry: Expiry
+    exercise: Style = _EUROPEAN
+    fixings: Dates = _UNSET
     average: float | None = None
     elapsed: float = 0.0
     past_fixings: int = 0
@@ -170,8 +247,6 @@ class Asian:
 
     def __post_init__(self) -> None:
         _check_path_terms(self)
-        if not isinstance(self.geometric, bool | np.bool_):
-            raise refuse("geometric", self.geometric, "True or False")
         count = number("past_fixings", self.past_fixings, 0, 1e6)
         if not count.is_integer():
             raise refuse("past_fixings", self.past_fixings, "a whole number")
@@ -180,7 +255,7 @@ class Asian:
             average=None if self.average is None else amount("average", self.average),
             elapsed=number("elapsed", self.elapsed, 0.0, MAX_YEARS, " (years)"),
             past_fixings=int(count),
-            geometric=bool(self.geometric),
+            geometric=flag("geometric", self.geometric),
         )
         used, unused = ("elapsed", "past_fixings") if self.fixings is None else ("past_fixings", "elapsed")
         if getattr(self, unused):
@@ -188,15 +263,21 @@ class Asian:
             raise refuse(unused, getattr(self, unused), f"0 for {kind} (give {used} instead)")
         if self.fixings == () and self.average is None:
             raise InvalidInput("fixings is empty, with no average; give the fixings, or average and past_fixings")
-        if (self.average is None) != (getattr(self, used) == 0):
+        if (self.average is None) != (getattr(self, used) == 0) and not (self.dated and self.fixings):
             raise InvalidInput(
                 f"average is {self.average} and {used} is {getattr(self, used)}; "
                 "give both for a contract under way, or neither for a new one"
             )
 
+    def _times_in_years(self, clock: Clock) -> dict[str, Any]:
+        times, (fixings, past) = super()._times_in_years(clock), _split_fixings(self, clock, "average")
+        if past and self.past_fixings not in (0, past):
+            raise refuse("past_fixings", self.past_fixings, f"left out, or the {past} of fixings that are before today")
+        return times | {"fixings": fixings, "past_fixings": past or self.past_fixings}
+
 
 @dataclass(frozen=True)
-class Lookback:
+class Lookback(_Life):
     """An option on the extreme against `strike`, or on the spot against the extreme if strike is None.
 
     `extreme` is the extreme so far (by default the spot): the maximum for a fixed-strike call or a
@@ -205,14 +286,17 @@ class Lookback:
 
     right: Right
     strike: float | None
-    expiry: float
-    exercise: Exercise = "european"
+    expiry: Expiry
+    exercise: Style = _EUROPEAN
     extreme: float | None = None
-    fixings: Numbers | None = None
+    fixings: Dates = _UNSET
 
     def __post_init__(self) -> None:
         _check_path_terms(self)
         store(self, extreme=None if self.extreme is None else amount("extreme", self.extreme))
+
+    def _times_in_years(self, clock: Clock) -> dict[str, Any]:
+        return super()._times_in_years(clock) | {"fixings": _split_fixings(self, clock, "extreme")[0]}
 
 
 Contract = Vanilla | Digital | PiecewiseLinear | Barrier | Asian | Lookback

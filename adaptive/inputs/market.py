@@ -1,34 +1,45 @@
 """Term structures and dividends."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, Numbers, items, number, refuse, store
+from adaptive.inputs.dates import Clock, Field, Time, Timed, Times, mark_dated, when, written
 
 LONGEST = 1000.0  # years; market data may run past any contract
 
 
 @dataclass(frozen=True)
-class Curve:
+class Curve(Timed):
     """Zero rates or implied volatilities at rising `times`.
 
     Between times, forward rates are flat and total variance is linear. Outside them the nearest value holds.
     """
 
-    times: Numbers
+    times: Field[Times, Sequence[float]]
     values: Numbers
 
     def __post_init__(self) -> None:
-        times = [number("each of times", t, 0.0, LONGEST) for t in items("times", self.times, "a list of years")]
+        times = [when("each of times", t, 0.0, LONGEST) for t in items("times", self.times, "a list of years or dates")]
         values = [number("each of values", v, -LARGEST, LARGEST) for v in items("values", self.values, "a list")]
         if not times or len(times) != len(values):
             raise InvalidInput(
                 f"a Curve has {len(times)} times and {len(values)} values; give one or more of each, in pairs"
             )
-        if any(a >= b for a, b in zip(times, times[1:], strict=False)) or times[-1] == 0:
-            raise refuse("times", times, "strictly rising, and not only 0")
         store(self, times=tuple(times), values=tuple(values))
+        if not mark_dated(self, *times) and (any(a >= b for a, b in pairwise(times)) or times[-1] == 0):
+            raise refuse("times", times, "strictly rising, and not only 0")
+
+    def in_years(self, clock: Clock) -> Self:
+        years = [clock.years("a Curve's time", time) for time in self.times]
+        past = next((index for index, time in enumerate(years) if time > 0), len(years))
+        if past == len(years):
+            raise InvalidInput(f"a Curve ends on {written(self.times[-1])}, which is not after today; extend it")
+        return replace(self, times=years[past:], values=self.values[past:])
 
 
 def accrued(term: float | Curve, time: float, power: int = 1) -> float:
@@ -54,27 +65,37 @@ def forward(term: float | Curve, time: float, power: int = 1) -> float:
 
 
 @dataclass(frozen=True)
-class CashDividend:
-    """The share drops by `amount` at `time`, but not below zero."""
-
-    time: float
-    amount: float
+class _Payment(Timed):
+    time: Field[Time, float]
 
     def __post_init__(self) -> None:
-        time = number("a dividend's time", self.time, -LONGEST, LONGEST, " (years from now)")
-        store(self, time=time, amount=number("a dividend's amount", self.amount, 0.0, LARGEST))
+        store(self, time=when("a dividend's time", self.time, -LONGEST, LONGEST))
+        mark_dated(self, self.time)
+
+    def in_years(self, clock: Clock) -> Self:
+        return replace(self, time=clock.years("a dividend's time", self.time))
 
 
 @dataclass(frozen=True)
-class ProportionalDividend:
+class CashDividend(_Payment):
+    """The share drops by `amount` at `time`, but not below zero."""
+
+    amount: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        store(self, amount=number("a dividend's amount", self.amount, 0.0, LARGEST))
+
+
+@dataclass(frozen=True)
+class ProportionalDividend(_Payment):
     """The share drops by `fraction` of its price at `time`."""
 
-    time: float
     fraction: float
 
     def __post_init__(self) -> None:
-        time = number("a dividend's time", self.time, -LONGEST, LONGEST, " (years from now)")
-        store(self, time=time, fraction=number("a dividend's fraction", self.fraction, 0.0, 0.999, " (0.03 is 3%)"))
+        super().__post_init__()
+        store(self, fraction=number("a dividend's fraction", self.fraction, 0.0, 0.999, " (0.03 is 3%)"))
 
 
 Dividend = CashDividend | ProportionalDividend

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import MAX_VOL, Numbers, flag, items, number, refuse, store
+from adaptive.inputs.checks import MAX_VOL, flag, items, number, refuse, store
+from adaptive.inputs.dates import Clock, Field, Timed, Times, mark_dated, undated, when
 from adaptive.inputs.jumps import Jumps
 from adaptive.inputs.market import LONGEST, Curve, Dividend
 
@@ -27,7 +28,7 @@ def shifted(term: float | Curve, shift: float) -> float | Curve:
     return Curve(term.times, [value + shift for value in term.values]) if isinstance(term, Curve) else term + shift
 
 
-class Model:
+class Model(Timed):
     """What every model has, and states about itself. Each default is the one that is safe for any model."""
 
     rate: float | Curve
@@ -45,6 +46,15 @@ class Model:
 
     def __post_init__(self) -> None:
         _check_market(self)
+        mark_dated(self, *vars(self).values(), *self.dividends)
+
+    def in_years(self, clock: Clock) -> Self:
+        model: Any = self
+        terms = {field.name: undated(getattr(self, field.name), clock) for field in fields(model)}
+        terms["dividends"] = [undated(dividend, clock) for dividend in self.dividends]
+        if terms.get("times"):
+            terms["times"] = [clock.years("each of times", time) for time in terms["times"]]
+        return replace(model, **terms)
 
     @property
     def curves(self) -> list[Curve]:
@@ -121,7 +131,7 @@ class BlackScholes(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, vol=_term("vol", self.vol, 0.0, MAX_VOL))
-        if isinstance(self.vol, Curve):
+        if isinstance(self.vol, Curve) and not self.vol.dated:
             _check_total_variance(self.vol)
 
     def shifted_vol(self, shift: float) -> dict[str, Any]:
@@ -149,7 +159,7 @@ class LocalVol(Model):
     vol: Callable[[Any, float], Any]
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
-    times: Numbers | None = None
+    times: Field[Times | None, Sequence[float] | None] = None  # type: ignore[assignment]
     _: KW_ONLY
     future: bool = False
     escrowed: bool = False
@@ -162,7 +172,8 @@ class LocalVol(Model):
             raise refuse("vol", self.vol, allowed)
         if self.times is not None:
             given = items("times", self.times, "a list of years, or None to have them found")
-            store(self, times=tuple(sorted({number("each of times", time, -LONGEST, LONGEST) for time in given})))
+            times = [when("each of times", time, -LONGEST, LONGEST) for time in given]
+            store(self, times=tuple(times if mark_dated(self, *times) else sorted(set(times))))
 
     def shifted_vol(self, shift: float) -> dict[str, Any]:
         return {"vol": ShiftedVol(self.vol, shift)}

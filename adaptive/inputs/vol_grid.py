@@ -1,24 +1,25 @@
 """A local volatility given as a table."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, MAX_VOL, Numbers, items, number, numbers, refuse, store, word
+from adaptive.inputs.dates import Clock, Field, Timed, Times, any_dates, mark_dated, when
 from adaptive.inputs.market import LONGEST
 
 MAX_ENTRIES = 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
-class VolGrid:
+class VolGrid(Timed):
     """A LocalVol's `vol`, with a row of `vols` for each of `times` and a column for each of `spots`.
 
     It is linear in the spot, and flat outside the table. In time it is "linear", or with "step" each row holds up to
@@ -26,12 +27,14 @@ class VolGrid:
     """
 
     spots: Numbers
-    times: Numbers
+    times: Field[Times, Sequence[float]]
     vols: Sequence[Numbers] | NDArray[Any]
     in_time: Literal["linear", "step"] = "linear"
 
     def __post_init__(self) -> None:
-        spots, times = _rising("spots", self.spots, 0.0, LARGEST), _rising("times", self.times, -LONGEST, LONGEST)
+        spots = _rising("spots", self.spots, partial(number, low=0.0, high=LARGEST))
+        times = _rising("times", self.times, partial(when, low=-LONGEST, high=LONGEST))
+        mark_dated(self, *times)
         if len(spots) * len(times) > MAX_ENTRIES:
             raise InvalidInput(f"a VolGrid may have {MAX_ENTRIES} entries, not {len(times)} by {len(spots)}; thin it")
         vols = numbers("each of vols", self.vols, 0.0, MAX_VOL, " (a decimal: 0.2 is 20%)")
@@ -45,7 +48,12 @@ class VolGrid:
             in_time=word("in_time", self.in_time, ("linear", "step")),
         )
 
+    def in_years(self, clock: Clock) -> Self:
+        return replace(self, times=[clock.years("a VolGrid's time", time) for time in self.times])
+
     def __call__(self, spots: Any, time: float) -> Any:
+        if self.dated:
+            raise InvalidInput("a VolGrid whose times are dates has no value at a time in years; price with today=")
         (knots, vols), later = self._arrays, bisect_left(self.times, time)
         row = vols[min(later, len(vols) - 1)]
         if self.in_time == "linear" and 0 < later < len(vols):
@@ -61,8 +69,8 @@ class VolGrid:
         return np.array(self.spots), np.array(self.vols)
 
 
-def _rising(field: str, value: Any, low: float, high: float) -> tuple[float, ...]:
-    found = tuple(number(f"each of {field}", item, low, high) for item in items(field, value, "a list of numbers"))
-    if not found or any(a >= b for a, b in pairwise(found)):
+def _rising(field: str, value: Any, check: Callable[[str, Any], float]) -> tuple[float, ...]:
+    found = tuple(check(f"each of {field}", item) for item in items(field, value, "a list of numbers"))
+    if not found or (not any_dates(*found) and any(a >= b for a, b in pairwise(found))):
         raise refuse(field, found, "one or more strictly rising numbers")
     return found

@@ -35,13 +35,14 @@ def extra_greeks(greeks: Any) -> tuple[str, ...]:
 
 def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any) -> Method:
     if linear_solver is not None:
-        word("linear_solver", linear_solver, get_args(LinearSolver))
+        linear_solver = word("linear_solver", linear_solver, get_args(LinearSolver))
+    variant = None if variant is None else word("variant", variant, VARIANTS)
     if local_cap is not None and variant not in ("C2", "S2"):
         raise refuse("local_cap", local_cap, "left out unless variant is 'C2' or 'S2'")
     if variant is None:
         return DEFAULT if linear_solver is None else Method(linear_solver)
     family = "S" if len(model.axes) > 1 else "C"
-    if word("variant", variant, VARIANTS)[0] != family:
+    if variant[0] != family:
         fitting = ", ".join(repr(family + policy) for policy in POLICIES)
         raise InvalidInput(f"variant {variant!r} does not fit {type(model).__name__}; use one of {fitting}")
     return Method(linear_solver or "gmres-ilu", True, POLICIES[variant[1:]], PAPER_GROWTH, _cap(local_cap))
@@ -59,9 +60,9 @@ def _cap(local_cap: Any) -> int | None:
 
 
 def is_transparent(far_field: Any, contract: Contract, model: Model) -> bool:
-    if word("far_field", far_field, get_args(FarField)) == "exact":
+    if exact := word("far_field", far_field, get_args(FarField)) == "exact":
         check_transparent(contract, model)
-    return far_field == "exact"
+    return exact
 
 
 def allowance(work_limit: Any) -> Work:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from os import PathLike
-from typing import Any, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from adaptive.errors import InvalidInput
 from adaptive.pricing.boundary import Boundary
 from adaptive.pricing.solution import Solution, Stats
 from estimators import Array
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Value = TypeVar("Value", float, Array)
 
@@ -55,11 +58,20 @@ class Result(Generic[Value]):
     vanna: Value | None = None
     volga: Value | None = None
     charm: Value | None = None
+    _index: Any = None
 
     @property
     def boundary(self) -> Boundary | None:
         """The exercise region, from solves of its own on first use; None if the holder has no choice."""
         return None if self.solution is None else self.solution.boundary
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each price, with each Greek and then its error. A Series of spots gives its index."""
+        from pandas import DataFrame
+
+        columns = {name: getattr(self, name) for name in ("spot", "price", "error", *self.greek_errors)}
+        columns |= {f"{name}_error": errors for name, errors in self.greek_errors.items()}
+        return DataFrame({name: np.ravel(values) for name, values in columns.items()}, index=self._index)
 
     def plot(self, path: str | PathLike[str] | None = None) -> Any:
         """Draw the price, the exercise boundary, the mesh and the steps.

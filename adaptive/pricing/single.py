@@ -19,6 +19,7 @@ from adaptive.engine.stepping.method import DEFAULT, Method
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, number, numbers, refuse
 from adaptive.inputs.contracts import Contract
+from adaptive.inputs.dates import Clock, Date, DayCount, undated
 from adaptive.inputs.models import Model
 from adaptive.pricing import boundary, bumps
 from adaptive.pricing.options import (
@@ -60,6 +61,8 @@ def price(
     local_cap: LocalCap | None = None,
     far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> Result[float]: ...
 @overload
 def price(
@@ -75,6 +78,8 @@ def price(
     local_cap: LocalCap | None = None,
     far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> Result[Array]: ...
 def price(
     contract: Contract,
@@ -89,6 +94,8 @@ def price(
     local_cap: LocalCap | None = None,
     far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> Result[Any]:
     """The price at `spot` (a number or an array) to within `tol`, with its error and Greeks.
 
@@ -99,14 +106,16 @@ def price(
         Nothing is refined: the error is reported, and is held to `tol` only if that is given.
     far_field: "exact" for Han and Wu's artificial boundary, on a shorter domain.
     work_limit: in seconds. They are counted from nodes and steps, and processor time stays within twice as many.
+    today, day_count: turn any dates in the contract and the model into years.
 
     Raises InvalidInput, or ToleranceNotMet with the best result found.
     """
-    started = time.perf_counter()
+    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    contract, model = undated(contract, clock), undated(model, clock)
     posing.check_pairing(contract, model)
     given = numbers("spot", spot, SMALLEST, LARGEST)
     spots = given.ravel()
-    posing.check_spots(contract, spots.tolist())
+    posing.check_spots(contract, model, spots.tolist())
     wanted = extra_greeks(greeks)
     method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
     transparent = is_transparent(far_field, contract, model)
@@ -121,7 +130,7 @@ def price(
     if np.count_nonzero(alive) < len(spots):
         values[:4], living = posing.settlement(contract, spots), alive
         if not living.any():
-            return assemble(given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
+            return assemble(spot, given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
         spots = spots[living]
     scale = posing.scale(original, spots)
     limit = allowed or DEFAULT_TOLERANCE * scale
@@ -150,7 +159,7 @@ def price(
     )
     history = partial(_history, checked.history, problem, used)
     solution = Solution(contract, posed, problem, hierarchy.surfaces, history, stats, find_boundary)
-    result = assemble(given, values, errors, wanted, stats, used, solution)
+    result = assemble(spot, given, values, errors, wanted, stats, used, solution)
     if checked.shortfall or np.count_nonzero(np.isfinite(values + errors)) < values.size:
         raise shortfall(limit, checked, result)
     return result
@@ -166,6 +175,8 @@ def solve(
     local_cap: LocalCap | None = None,
     far_field: FarField = "linear",
     work_limit: float = WORK_LIMIT,
+    today: Date | None = None,
+    day_count: DayCount = "act/365",
 ) -> Solution:
     """Persson and von Sydow's two passes: a pilot grades the mesh, then each step is accepted or rejected.
 
@@ -174,7 +185,8 @@ def solve(
     linear_solver: "lines", "gmres-ilu", "gmres-amg" or "direct"; by default "lines", or with a variant "gmres-ilu".
     local_cap: the most sub-steps in one step of variant 2: 10 by default, or "auto".
     """
-    started = time.perf_counter()
+    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    contract, model = undated(contract, clock), undated(model, clock)
     posing.check_pairing(contract, model)
     contract = posing.simplest(contract)
     eps = number("eps", eps, 1e-8, 1.0)
@@ -183,6 +195,7 @@ def solve(
     if contract.expiry == 0:
         raise refuse("expiry", 0.0, "positive for there to be anything to solve (price accepts 0)")
     spots = np.array([posing.central_spot(contract, model)])
+    posing.check_spots(contract, model, spots.tolist())
     try:
         with work:
             model = posing.prepared(model, contract, spots)
@@ -206,6 +219,7 @@ def solve(
 
 
 def assemble(
+    given: Any,
     spot: Array,
     values: Array,
     errors: Array,
@@ -214,7 +228,7 @@ def assemble(
     plan: Plan | None = None,
     solution: Solution | None = None,
 ) -> Result[Any]:
-    """A Result from rows of price, ALWAYS and `extra`, shaped like `spot`."""
+    """A Result from rows of price, ALWAYS and `extra`, shaped like `spot`, which was `given` thus."""
 
     def shaped(rows: Array) -> list[Any]:
         return list(rows.reshape(len(rows), *spot.shape)) if spot.ndim else rows[:, 0].tolist()
@@ -231,6 +245,7 @@ def assemble(
         stats=stats,
         plan=plan,
         solution=solution,
+        _index=given.index if hasattr(given, "iloc") and spot.ndim == 1 else None,
     )
 
 

@@ -10,7 +10,7 @@ from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes, Model
-from adaptive.problems.market.dividends import drops
+from adaptive.problems.market.dividends import drops, escrow
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.paths.european_asian import EuropeanAsianProblem
 from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsianProblem
@@ -62,6 +62,8 @@ def check_pairing(contract: Contract, model: Model) -> None:
     pairing = f"{name} under {type(model).__name__}"
     if (lookback and factors) or ((lookback or factors) and not kind_of(model).steady):
         raise InvalidInput(f"{pairing} is not supported. {SUPPORTED}")
+    if escrow(model, contract.expiry):
+        raise InvalidInput(f"{name} with escrowed dividends is not supported; leave escrowed out. {SUPPORTED}")
     if (lookback or factors) and not scales_with_spot(model, contract.expiry):
         raise InvalidInput(f"{pairing} with cash dividends is not supported. {SUPPORTED}")
     if factors and early:
@@ -75,12 +77,13 @@ def check_pairing(contract: Contract, model: Model) -> None:
         )
 
 
-def check_spots(contract: Contract, spots: Iterable[float]) -> None:
-    reference = typical_spot(contract)
-    if reference is not None:
-        for spot in spots:
-            if not reference / MONEYNESS <= spot <= reference * MONEYNESS:
-                raise refuse("spot", spot, f"within a factor of {MONEYNESS:g} of {reference:g}")
+def check_spots(contract: Contract, model: Model, spots: Iterable[float]) -> None:
+    reference, owed = typical_spot(contract), escrow(model, contract.expiry)
+    for spot in spots:
+        if reference is not None and not reference / MONEYNESS <= spot <= reference * MONEYNESS:
+            raise refuse("spot", spot, f"within a factor of {MONEYNESS:g} of {reference:g}")
+        if spot <= owed:
+            raise refuse("spot", spot, f"above {owed:.6g}, the present value of the dividends that are escrowed")
 
 
 def typical_spot(contract: Contract) -> float | None:
@@ -137,7 +140,7 @@ def alive(contract: Contract, spots: Array) -> Mask:
     if contract.expiry == 0 or not isinstance(contract, Barrier | Digital):
         return spots > (0.0 if contract.expiry else np.inf)
     unit = spot_unit(contract)
-    *earlier, last = claims(contract, unit, 1.0)
+    *earlier, last = claims(contract, unit, 1.0, 0.0)
     left = np.logical_or(*last.has_left(spots / unit, 0.0))
     return ~(left & earlier[0].has_left(spots / unit, 0.0)[0]) if earlier else ~left
 
@@ -149,7 +152,7 @@ def alive_alike(contract: Contract, spots: Array, others: Array) -> Mask:
     unit = spot_unit(contract)
     sides = [
         np.equal(claim.has_left(spots / unit, 0.0), claim.has_left(others / unit, 0.0))
-        for claim in claims(contract, unit, 1.0)
+        for claim in claims(contract, unit, 1.0, 0.0)
     ]
     return np.all(sides, axis=(0, 1))
 
@@ -159,7 +162,7 @@ def settlement(contract: Contract, spots: Array) -> Array:
     if isinstance(contract, Asian | Lookback):
         return _path_settlement(contract, spots)
     unit = spot_unit(contract)
-    parts, x = claims(contract, unit, 1.0), spots / unit
+    parts, x = claims(contract, unit, 1.0, 0.0), spots / unit
     quotes: Array = np.zeros((4, len(x)))
     for claim in parts:
         own = paid(claim.payoff, x, unit, 1.0)
@@ -190,8 +193,9 @@ def _path_settlement(contract: Asian | Lookback, spots: Array) -> Array:
 
 def check_transparent(contract: Contract, model: Model) -> None:
     flat = not (model.curves or drops(model, contract.expiry, 1.0))
+    flat &= not (model.has_jumps or (isinstance(contract, Vanilla) and contract.earliest))
     if not (isinstance(contract, Vanilla) and isinstance(model, BlackScholes) and flat and model.vol):
         raise InvalidInput(
-            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol and no "
-            "dividends; use 'linear'"
+            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol, and no "
+            "dividends, jumps or vesting; use 'linear'"
         )

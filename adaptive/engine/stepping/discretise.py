@@ -39,5 +39,5 @@ def discretise(problem: Problem, mesh: Mesh, period: int, times: Times) -> list[
         whole = Operator(along, 0, len(x), coupling)
     return [
         whole if layer.low < x[0] and x[-1] < layer.high else whole.between(*free_columns(x, layer))
-        for layer in problem.layers
+        for layer in problem.layers_in(period)
     ]

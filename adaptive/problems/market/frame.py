@@ -18,17 +18,24 @@ class Frame:
     def __init__(self, model: Model, dates: tuple[float, ...], drops: dict[float, Drop]) -> None:
         self._model, self._dates, self._drops = model, dates, drops
         self._interest = [float(accrued(model.rate, time)) for time in dates]
-        self._drifts = [
-            paid - float(accrued(model.dividend_yield, t)) for paid, t in zip(self._interest, dates, strict=True)
-        ]
+        self._drifts = [paid - float(accrued(model.payout, t)) for paid, t in zip(self._interest, dates, strict=True)]
         self.middles = middles = [(later + earlier) / 2 for later, earlier in pairwise(dates)]
         self.rates = [forward(model.rate, time) for time in middles]
-        self.yields = [forward(model.dividend_yield, time) for time in middles]
+        self.yields = [forward(model.payout, time) for time in middles]
         self.total_drift, self.total_interest = self._drifts[0], self._interest[0]
+        self.escrows = self._escrows() if model.escrowed and any([drop.cash for drop in drops.values()]) else None
+
+    def _escrows(self) -> list[float]:
+        """The part of x that is owed as cash dividends, and so does not diffuse. It grows as the forward does."""
+        found, escrow = [], 0.0
+        for time, drift in zip(self._dates[:-1], self._drifts, strict=False):
+            kept, cash = self._drops.get(time, NO_DROP)
+            found.append(escrow := (escrow + cash * math.exp(self.total_drift - drift)) / kept)
+        return found
 
     def growth(self, time: float) -> float:
         """The spot that x = 1 stands for in the moving frame."""
-        return math.exp(accrued(self._model.rate, time) - accrued(self._model.dividend_yield, time) - self.total_drift)
+        return math.exp(accrued(self._model.rate, time) - accrued(self._model.payout, time) - self.total_drift)
 
     def scales(self, moving: bool) -> list[tuple[float, float]]:
         """On each date, the spot that x = 1 stands for, and the u that a payment of 1 does."""

@@ -23,7 +23,7 @@ class Claim(NamedTuple):
     payoff: Piecewise
     gain: Piecewise | None = None
     exercise: tuple[float, ...] | None = None  # None: at any time
-    walls: tuple[float, float] = (-math.inf, math.inf)  # watched always
+    walls: tuple[float, float] = (-math.inf, math.inf)  # watched continuously
     beyond: Piecewise | None = NOTHING
     monitored: tuple[float, float] = (-math.inf, math.inf)  # barriers that are looked at on the dates in `monitoring`
     monitoring: tuple[float, ...] = ()
@@ -63,7 +63,14 @@ def _dates(times: Iterable[float], expiry: float) -> tuple[float, ...]:
     return tuple(snap(time, expiry) for time in times)
 
 
-def _plain(contract: Plain, unit: float, money: float) -> Claim:
+def changes(contract: Plain | Barrier) -> tuple[float, ...]:
+    """The times at which a term of the contract comes into force, or lapses."""
+    if isinstance(contract, Barrier):
+        return *_dates(contract.window or (), contract.expiry), *changes(contract.contract)
+    return _dates([contract.earliest], contract.expiry) if isinstance(contract, Vanilla) and contract.earliest else ()
+
+
+def _plain(contract: Plain, unit: float, money: float, time: float | None) -> Claim:
     if isinstance(contract, Vanilla | Digital):
         strike, call = contract.strike / unit, contract.right == "call"
         if isinstance(contract, Vanilla):
@@ -78,16 +85,25 @@ def _plain(contract: Plain, unit: float, money: float) -> Claim:
             return Claim(NOTHING, walls=walls, beyond=Piecewise((), (line,)))
     else:
         gain = payoff = Piecewise.through([(spot / unit, value / money) for spot, value in contract.points])
+    if time is not None and time < max(changes(contract), default=0.0):
+        return Claim(payoff)
     if isinstance(contract.exercise, str):
         return Claim(payoff, gain if contract.exercise == "american" else None)
     return Claim(payoff, gain, _dates(contract.exercise, contract.expiry))
 
 
-def claims(contract: Plain | Barrier, unit: float, money: float) -> tuple[Claim, ...]:
-    """The contract, last, after any that it turns into. Spots are in multiples of `unit`, and payments of `money`."""
+def claims(contract: Plain | Barrier, unit: float, money: float, time: float | None = None) -> tuple[Claim, ...]:
+    """The contract, last, after any that it turns into. Spots are in multiples of `unit`, and payments of `money`.
+
+    They have the terms that are in force at `time`, or with None all that ever are.
+    """
     if not isinstance(contract, Barrier):
-        return (_plain(contract, unit, money),)
-    inner, rebate = _plain(contract.contract, unit, money), Piecewise.constant(contract.rebate / money)
+        return (_plain(contract, unit, money, time),)
+    inner, rebate = _plain(contract.contract, unit, money, time), Piecewise.constant(contract.rebate / money)
+    if time is not None and contract.window is not None:
+        start, end = _dates(contract.window, contract.expiry)
+        if not start <= time <= end:
+            return (inner, Claim(rebate)) if contract.knock == "in" else (inner,)
     low = -math.inf if contract.lower is None else contract.lower / unit
     high = math.inf if contract.upper is None else contract.upper / unit
     monitoring = _dates(contract.monitoring or (), contract.expiry)

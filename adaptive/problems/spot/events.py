@@ -11,7 +11,7 @@ from adaptive.engine.problem import UNBOUNDED, Layer
 from adaptive.mesh.edits import ADOPT, EDIT, LIFT, PIN, REPLACE, SAVE, SHIFT, Edits, carry_out
 from adaptive.problems.market.dividends import NO_DROP, Drop
 from adaptive.problems.piecewise import Piecewise
-from adaptive.problems.spot.claims import NOTHING, Claim
+from adaptive.problems.spot.claims import Claim
 from estimators import Array
 
 
@@ -37,6 +37,13 @@ def final_payoffs(claims: tuple[Claim, ...], expiry: float, drop: Drop) -> list[
     ]
 
 
+class Phase(NamedTuple):
+    """What is in force through a period."""
+
+    claims: tuple[Claim, ...]
+    layers: tuple[Layer, ...]
+
+
 class Date(NamedTuple):
     """One date, on which the spot is `growth` x and a payment of 1 adds `discount` to u."""
 
@@ -44,6 +51,7 @@ class Date(NamedTuple):
     growth: float
     discount: float
     drop: Drop
+    claims: tuple[Claim, ...]  # in force on it
 
     @property
     def shift(self) -> tuple[float, float]:
@@ -62,19 +70,19 @@ class Date(NamedTuple):
 class Events:
     """Each date's edits, which turn the claims' values just after it into those just before."""
 
-    def __init__(self, claims: tuple[Claim, ...], layers: tuple[Layer, ...], dates: list[Date | None]) -> None:
-        """On a date of None, such as expiry, the values are only pinned beyond the walls."""
-        self._claims = claims
+    def __init__(self, dates: list[Date | None], phases: list[Phase]) -> None:
+        """`phases` are those of the period before each date. On a date of None, values are only pinned beyond walls."""
+        self._spare = len(phases[0].claims)
         self._edits: list[tuple[float, ...]] = []
         self._pieces: list[tuple[float, float, float]] = []
-        walled = [(slot, layer) for slot, layer in enumerate(layers) if layer.walled and claims[slot].beyond]
         starts = [0]
-        for date in dates:
-            for slot, claim in enumerate(claims):
-                if date is not None:
+        for date, (claims, layers) in zip(dates, phases, strict=True):
+            if date is not None:
+                for slot, claim in enumerate(date.claims):
                     self._undo(slot, claim, date)
-            for slot, layer in walled:
-                self._edit(PIN, slot, (layer.low, layer.high), claims[slot].or_exercise(claims[slot].beyond or NOTHING))
+            for slot, (claim, layer) in enumerate(zip(claims, layers, strict=True)):
+                if claim.beyond and layer.walled:
+                    self._edit(PIN, slot, (layer.low, layer.high), claim.or_exercise(claim.beyond))
             starts.append(len(self._edits))
         self.edits: Edits = np.array(self._edits, EDIT)
         self.pieces, self.starts = np.array(self._pieces, float).reshape(-1, 3), np.array(starts)
@@ -93,9 +101,9 @@ class Events:
             self._edits.append((SHIFT, slot, 0, 0, *claim.walls, *date.shift))
         if may_exercise and not claim.american:
             self._edit(LIFT, slot, UNBOUNDED, date.on_mesh(date.dropped(claim.gain)))
-        if slot < len(self._claims) - 1:  # what the next claim turns into cannot have been exercised before the drop
+        if slot < self._spare - 1:  # what the next claim turns into cannot have been exercised before the drop
             self._edit(SAVE, slot, UNBOUNDED)
-            self._knock(len(self._claims), claim, date, None)
+            self._knock(self._spare, claim, date, None)
         if may_exercise and drops:
             self._edit(LIFT, slot, UNBOUNDED, date.on_mesh(claim.gain))
         # With a drop, exercise before it comes first; without, only an American holder can forestall a barrier.

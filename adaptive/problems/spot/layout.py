@@ -1,6 +1,7 @@
 """Laying out a contract on the spot: its frame, its layers, and its first axis."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from adaptive.engine.problem import Layer, Period, Settings
@@ -18,12 +19,18 @@ INFLOW_CLEARANCE = 3.0  # times the drift, since upwinding on coarse cells smear
 FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
 
 
+def _places(layers: Iterable[Layer]) -> list[float]:
+    """Of their walls, each once."""
+    return list(dict.fromkeys([wall for layer in layers for wall in layer[1:] if 0 < wall < math.inf]))
+
+
 class Layout(NamedTuple):
     claims: tuple[Claim, ...]
     frame: Frame
     dynamics: Dynamics
     settings: Settings
     spots: Interval
+    loosest: tuple[Claim, ...]  # the claims outside any window
 
     def frame_and_layers(self, final_drop: Drop) -> tuple[bool, tuple[Layer, ...]]:
         """Whether the frame moves, and a layer for each claim. Walls stop it moving, unless all are out of reach."""
@@ -56,7 +63,7 @@ class Layout(NamedTuple):
             return False
         if self.dynamics.spread == 0 and not (gain and gain.breaks):
             return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
-        if self.dynamics.stepped and not (self.dynamics.steady or self.drift_dominates):
+        if self.dynamics.stepped and not (self.dynamics.steady or self.drift_dominates or self.frame.escrows):
             return False  # so that the coefficients stay as they are between dates
         if gain is not None and constrained:
             if gain.breaks or (self.drift_dominates and gain.lines[0][0] * drift < 0):
@@ -90,7 +97,8 @@ class Layout(NamedTuple):
             self.frame.legs(moving),
             layers[0].constrained,
         )
-        walls = [wall for layer in layers for wall in layer[1:] if 0 < wall < math.inf]
+        lasting = layers if moving else [Layer(False, *claim.walls) for claim in self.loosest]
+        walls, always = _places([*layers, *lasting]), _places(lasting)
         monitored = [barrier for barrier in self.claims[-1].monitored if 0 < barrier < math.inf]
         if settings.everywhere:
             probed = Interval(
@@ -110,12 +118,12 @@ class Layout(NamedTuple):
                 low, below = min(probed.low, 1.0) / margin, End.TRANSPARENT
             else:
                 high, above = max(probed.high, 1.0) * margin, End.TRANSPARENT
-        if walls and len(layers) == 1:
+        if always and len(layers) == 1:
             far = reach(probed, legs, self.dynamics.tails, WALL_REACH * settings.reach)
-            if layers[0].low >= min(low, far.low):
-                low, below = layers[0].low, End.CLOSED
-            if layers[0].high <= max(high, far.high):
-                high, above = layers[0].high, End.CLOSED
+            if lasting[0].low >= min(low, far.low):
+                low, below = lasting[0].low, End.CLOSED
+            if lasting[0].high <= max(high, far.high):
+                high, above = lasting[0].high, End.CLOSED
 
         squeezed = spread if moving else boundary_layer(spread, self.frame.total_drift)
         features = [(wall, squeezed) for wall in walls]
@@ -123,6 +131,7 @@ class Layout(NamedTuple):
             per_root_year = spread / math.sqrt(sum([period.length for period in periods]))
             briefest = per_root_year * math.sqrt(min([period.length for period in periods]))
             features += [(barrier / self.frame.scales(moving)[-1][0], briefest) for barrier in monitored]
+            features += [(wall, briefest) for wall in walls if wall not in always]
             if probed.low == probed.high:  # an event soon after today leaves a sharp solution at the spot
                 features.append((probed.low, max(3 * per_root_year * math.sqrt(periods[-1].length), LEAST_SPREAD)))
         features += [(kink, squeezed if constrained else spread) for kink in kinks]

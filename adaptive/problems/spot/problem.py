@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from adaptive.engine.planning import stock
-from adaptive.engine.problem import Coefficients, Probes, Problem, Script, Settings, Times
+from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Script, Settings, Times
 from adaptive.inputs.contracts import Barrier, Plain, Vanilla
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Mesh
@@ -17,8 +17,8 @@ from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import Frame
-from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
-from adaptive.problems.spot.events import Date, Events, final_payoffs
+from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
+from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
 from adaptive.problems.spot.layout import Layout
 from adaptive.solvers.base import ABSENT, STILL, Obstacle
 from adaptive.solvers.state import Motion
@@ -56,27 +56,31 @@ class SpotProblem(Problem):
         self._vanilla, expiry = isinstance(contract, Vanilla), contract.expiry
         self.spot_unit, self.unit = spot_unit(contract), money_unit(contract)
         self.spots = spots / self.spot_unit
-        self.claims = claims(contract, self.spot_unit, self.unit)
+        self.claims, self._contract = claims(contract, self.spot_unit, self.unit), contract
+        self._changes = changes(contract)
         self.drops = drops(model, expiry, self.spot_unit)
         self.dynamics = kind_of(model)(model, expiry, spots, self.spot_unit)
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
 
-        layout = Layout(self.claims, self.frame, self.dynamics, settings, Interval.around(self.spots))
+        loosest = self.claims if set(self._changes) <= {0.0, expiry} else self._claims_at(math.inf)
+        layout = Layout(self.claims, self.frame, self.dynamics, settings, Interval.around(self.spots), loosest)
         self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
         self.steady = self.dynamics.steady or (self.dynamics.stepped and not self.moving)
+        self.steady &= self.moving or not self.frame.escrows
+        self.uniform &= not (self._changes or self.frame.escrows)
         self._shut_inflow = layout.shuts_inflow(self.layers, self.moving)
         self._scales = self.frame.scales(self.moving)
         self._place_probes(starts)
-        payoffs = final_payoffs(self.claims, expiry, self.drops.get(expiry, NO_DROP))
+        payoffs = final_payoffs(self._claims_at(expiry), expiry, self.drops.get(expiry, NO_DROP))
         self._payoffs = [payoff.rescaled(1.0, self._scales[0][1]).table() for payoff in payoffs]
         kinks = [place for payoff in payoffs for place in payoff.breaks]
         first = layout.axis(self.layers, self.moving, Interval.around(self.probes.x), kinks, self.periods)
         self.axes = (first, *self.dynamics.second_axis(settings))
         self.labels = model.axes
         self.scripted = self.steady and len(self.axes) == len(self.layers) == 1
-        self.scripted &= not (self.quiet_dates or self._shut_inflow)
+        self.scripted &= not (self.quiet_dates or self._shut_inflow or (self._changes and self.layers[0].walled))
         if self.scripted and self._vanilla and not (layout.drift_dominates or settings.transparent):
             self.shares = self._shares_if_tame()
 
@@ -89,14 +93,19 @@ class SpotProblem(Problem):
             diffusion = self._steady_diffusion(x, period)
         else:
             variances = [self.dynamics.variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
-            diffusion = np.where(x > 0, np.array(variances).reshape(len(times), -1), 0.0) * (x * x / 2)
+            risky = np.array([self._risky(x, period, t) for t in map(float, times)]) if self.frame.escrows else x
+            diffusion = np.where(risky > 0, np.array(variances).reshape(len(times), -1), 0.0) * (risky * risky / 2)
+        second = self.dynamics.second_factor((self._risky(x, period, times[0]), *mesh[1:]))
         if self.moving:
-            return Coefficients(diffusion, np.zeros(len(x)), 0.0, self.dynamics.second_factor(mesh))
+            return Coefficients(diffusion, np.zeros(len(x)), 0.0, second)
         rate = self.frame.rates[period]
         drift = (rate - self.frame.yields[period]) * x
         if self._shut_inflow:
             drift[-1 if drift[-1] > 0 else 0] = 0.0
-        return Coefficients(diffusion, drift, rate, self.dynamics.second_factor(mesh))
+        return Coefficients(diffusion, drift, rate, second)
+
+    def layers_in(self, period: int) -> tuple[Layer, ...]:
+        return self._phase(period).layers
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         return Obstacle(self._obstacle_shape(mesh[0]), self._motion(period))
@@ -106,15 +115,16 @@ class SpotProblem(Problem):
 
     def script(self, mesh: Mesh) -> Script:
         x, events = mesh[0], self._events
-        if self.dynamics.steady:
+        if self.dynamics.steady and not self.frame.escrows:
             diffusions = _lognormal(x, 1.0)
         else:
             diffusions = np.concatenate([self._steady_diffusion(x, period) for period in range(len(self.periods))])
         shape = self._obstacle_shape(x) if self.layers[0].constrained else x[None]
-        return Script(diffusions, x, shape, self._terms, events.edits, events.pieces, events.starts)
+        return Script(x, diffusions, shape, self._terms, events.edits, events.pieces, events.starts)
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
-        claim, today = self.claims[0], self._date(date)
+        today = self._date(date)
+        claim = today.claims[0]
         if claim.gain is None or not claim.may_exercise(today.time) or (claim.american and today.drop == NO_DROP):
             return None
         held = values[0].copy()
@@ -142,7 +152,7 @@ class SpotProblem(Problem):
         return edge_errors(bound, settings.reach, self.axes[0].spread, self.spot_unit * self.spots, self.dates[0])
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
-        first = self.claims[0]
+        first = self._claims_at(0.0)[0]
         # The floor at zero makes a put concave below a cash dividend.
         convex = self._vanilla and not (first.payoff.lines[0][0] and any([drop.cash for drop in self.drops.values()]))
         if self._vanilla or first.payoff.never_negative():
@@ -162,8 +172,24 @@ class SpotProblem(Problem):
     def _steady_diffusion(self, x: Array, period: int) -> Array:
         time = self.frame.middles[period]
         if self.dynamics.steady:
-            return _lognormal(x, self.dynamics.variance(x, time))
+            return _lognormal(self._risky(x, period, time), self.dynamics.variance(x, time))
         return (self.dynamics.variance(x * self.spot_unit, time) * (x * x / 2))[None]
+
+    def _risky(self, x: Array, period: int, time: float) -> Array:
+        """The part of x that diffuses."""
+        if not self.frame.escrows:
+            return x
+        return np.maximum(x - self.frame.escrows[period] * (1.0 if self.moving else self.frame.growth(time)), 0.0)
+
+    def _claims_at(self, time: float) -> tuple[Claim, ...]:
+        return claims(self._contract, self.spot_unit, self.unit, time) if self._changes else self.claims
+
+    def _phase(self, period: int) -> Phase:
+        if not self._changes:
+            return Phase(self.claims, self.layers)
+        now = self._claims_at(self.frame.middles[period])
+        layers = [Layer(layer.constrained, *claim.walls) for layer, claim in zip(self.layers, now, strict=True)]
+        return Phase(now, self.layers if self.moving else tuple(layers))
 
     def _obstacle_shape(self, x: Array) -> Array:
         gain = self.claims[0].gain
@@ -171,7 +197,7 @@ class SpotProblem(Problem):
         return (x if self.moving else gain.closed(x))[None]
 
     def _motion(self, period: int) -> Motion:
-        gain = self.claims[0].gain
+        gain = self._phase(period).claims[0].gain
         if gain is None or not self.layers[0].constrained:
             return ABSENT
         if not self.moving:
@@ -182,23 +208,22 @@ class SpotProblem(Problem):
 
     @cached_property
     def _terms(self) -> Array:
-        frame, rows = self.frame, []
+        frame, rows, shared = self.frame, [], self.dynamics.steady and not self.frame.escrows
         for period, (time, rate, paid_out) in enumerate(zip(frame.middles, frame.rates, frame.yields, strict=True)):
-            variance = self.dynamics.variance(self.spots, time) if self.dynamics.steady else 1.0
+            variance = self.dynamics.variance(self.spots, time) if shared else 1.0
             carry = (0.0, 0.0) if self.moving else (rate - paid_out, rate)
             rows.append((period in self.break_dates, variance, *carry, *self._motion(period)))
         return np.array(rows)
 
     @cached_property
     def _events(self) -> Events:
-        inner = range(1, len(self.dates) - 1)
-        return Events(
-            self.claims, self.layers, [None, *[None if i in self.break_dates else self._date(i) for i in inner]]
-        )
+        periods = range(len(self.periods))
+        dates = [self._date(i) if i and i not in self.break_dates else None for i in periods]
+        return Events(dates, list(map(self._phase, periods)))
 
     def _date(self, date: int) -> Date:
         time = self.dates[date]
-        return Date(time, *self._scales[date], self.drops.get(time, NO_DROP))
+        return Date(time, *self._scales[date], self.drops.get(time, NO_DROP), self._claims_at(time))
 
     def _shares_if_tame(self) -> list[float] | None:
         (start, end), events = self.axes[0].near, len(self.periods) - len(self.break_dates)
@@ -210,7 +235,7 @@ class SpotProblem(Problem):
         return [stock.share(variance / total, length / self.dates[0]) for variance, length in pairs]
 
     def _find_dates(self, model: Model, expiry: float, starts: Array | None) -> None:
-        times = {*self.drops, *(() if starts is None else starts.tolist())}
+        times = {*self.drops, *self._changes, *(() if starts is None else starts.tolist())}
         for claim in self.claims:
             times.update(claim.exercise or (), claim.monitoring)
         dates = dates_between(expiry, times)
@@ -227,5 +252,5 @@ class SpotProblem(Problem):
             period -= np.array(self.dates[::-1]).searchsorted(starts)
             self._probe_scales = np.array(self._scales)[period + 1]
         if len(self.claims) > 1:
-            layer += ~np.logical_or(*self.claims[1].has_left(self.spots, 0.0))
+            layer += ~np.logical_or(*self._claims_at(0.0)[1].has_left(self.spots, 0.0))
         self.probes = Probes(self.spots / self._probe_scales[:, 0], period, layer, y)
