@@ -1,17 +1,18 @@
 """The paper's variants and the linear solvers. Converged values are in studies.published."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
 import adaptive as ad
-from adaptive.engine.checking.verdict import extrapolated
+from adaptive.engine.checking.nested import check_again
+from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
+from adaptive.problems import posing
 from adaptive.solvers import sweeps
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.sparse import GmresIlu
 from adaptive.solvers.state import SLOPE, bdf2, open_step
+from adaptive.solvers.work import Work
 from studies.published import (
     HESTON_MODEL,
     HESTON_PUT,
@@ -89,6 +90,10 @@ def test_a_stalled_solve_shortens_the_step_and_then_raises(monkeypatch):
 
 
 def test_splitting_counts_the_whole_last_correction():
-    values = (1 / np.array([2.0, 3.0, 5.0]) ** 2).reshape(1, 3, 1, 1)
-    hierarchy = SimpleNamespace(levels=[2, 3, 5], method=Method(splitting=True))
-    assert extrapolated(hierarchy, values)[3].item() == pytest.approx(1 / 25)
+    put, model = ad.Vanilla("put", 100, 1, "american"), ad.BlackScholes(0.05, 0.2)
+    problem = posing.pose(put, model, np.array([100.0]), Settings())
+    evidence = check_again(
+        problem, ad.price(put, model, 100).plan, Method(splitting=True), Work(60)
+    ).hierarchy.evidence()
+    values = (1 / evidence.levels**2).reshape(1, 3, 1, 1)
+    assert evidence.extrapolated(values)[3].item() == pytest.approx(1 / evidence.levels[-1] ** 2)

@@ -64,14 +64,14 @@ def _assignments(flag: str, texts: list[str] | None, form: str) -> dict[str, str
 
 
 def clock(frame: "DataFrame", date: str | None, expiry_time: str | None) -> Clock:
-    """The one from which the chain's expiries were counted, for dates in flags. It has no today if there are several."""
+    """The one from which the chain's expiries were counted, for dates in flags. Several quote dates leave none."""
     import pandas as pd
 
     days = frame["quote_date"].dropna().unique() if "quote_date" in frame else [date] * (date is not None)
     if len(days) != 1:
         return NO_CLOCK
     if expiry_time is None or "expiry_date" not in frame:
-        return Clock.of(days[0][:10], "act/365")
+        return Clock.of(str(days[0])[:10], "act/365")
     from adaptive.files.given import time_of_day
 
     before = frame["expiry"] * NO_CLOCK.days - time_of_day("--expiry-time", expiry_time)

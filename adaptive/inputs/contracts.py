@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, MAX_YEARS, SAME_DATE, amount, flag, items, number, refuse, store, word
-from adaptive.inputs.dates import Clock, Field, Time, Timed, Times, any_dates, mark_dated, schedule, undated, when
+from adaptive.inputs.dates import Clock, Time, Timed, Times, any_dates, mark_dated, schedule, undated, when
 
 RIGHTS = ("put", "call")
 STYLES = ("european", "american")
@@ -14,13 +14,6 @@ MAX_POINTS = 1000
 NO_TIME = 1e-40  # years; no price moves by a rounding error in so little
 Right = Literal["put", "call", "Put", "Call", "PUT", "CALL", "p", "c", "P", "C"]
 Exercise = Literal["european", "american", "European", "American", "EUROPEAN", "AMERICAN"] | Times
-# What each field is given, and what it holds.
-Expiry = Field[Time, float]
-Style = Field[Exercise, str | tuple[float, ...]]
-Dates = Field[Times | None, tuple[float, ...] | None]
-_EUROPEAN: Any = "european"
-_NOW: Any = 0.0
-_UNSET: Any = None
 
 
 def right_of(value: Any) -> str:
@@ -31,8 +24,8 @@ def right_of(value: Any) -> str:
 class _Life(Timed):
     """What every contract has."""
 
-    expiry: Expiry
-    exercise: Style
+    expiry: Time
+    exercise: Exercise
 
     def in_years(self, clock: Clock) -> Self:
         contract: Any = self
@@ -46,7 +39,8 @@ class _Life(Timed):
         }
 
     def _check_life(self) -> None:
-        expiry, exercise = when("expiry", self.expiry, 0.0, MAX_YEARS), self.exercise
+        exercise: Any = self.exercise
+        expiry = when("expiry", self.expiry, 0.0, MAX_YEARS)
         expiry = expiry if mark_dated(self, expiry) or expiry > NO_TIME else 0.0
         if isinstance(exercise, str) and exercise.strip().lower() in STYLES:
             exercise = exercise.strip().lower()
@@ -86,9 +80,9 @@ class Vanilla(_Life):
 
     right: Right
     strike: float
-    expiry: Expiry
-    exercise: Style = _EUROPEAN
-    earliest: Expiry = _NOW
+    expiry: Time
+    exercise: Exercise = "european"
+    earliest: Time = 0.0
 
     def __post_init__(self) -> None:
         store(self, right=right_of(self.right), strike=amount("strike", self.strike))
@@ -115,8 +109,8 @@ class Digital(_Life):
 
     right: Right
     strike: float
-    expiry: Expiry
-    exercise: Style = _EUROPEAN
+    expiry: Time
+    exercise: Exercise = "european"
     pays: float | Literal["asset"] = 1.0
 
     def __post_init__(self) -> None:
@@ -135,8 +129,8 @@ class PiecewiseLinear(_Life):
     """
 
     points: Sequence[tuple[float, float]]
-    expiry: Expiry
-    exercise: Style = _EUROPEAN
+    expiry: Time
+    exercise: Exercise = "european"
 
     def __post_init__(self) -> None:
         shape = "a list of at least two (spot, payoff) pairs"
@@ -171,8 +165,8 @@ class Barrier(Timed):
     upper: float | None = None
     knock: Literal["out", "in"] = "out"
     rebate: float = 0.0
-    monitoring: Dates = _UNSET
-    window: Dates = _UNSET
+    monitoring: Times | None = None
+    window: Times | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.contract, Plain):
@@ -220,7 +214,7 @@ class Barrier(Timed):
         return self.contract.expiry
 
     @property
-    def exercise(self) -> str | tuple[float, ...]:
+    def exercise(self) -> Exercise:
         return self.contract.exercise
 
 
@@ -237,9 +231,9 @@ class Asian(_Life):
 
     right: Right
     strike: float | None
-    expiry: Expiry
-    exercise: Style = _EUROPEAN
-    fixings: Dates = _UNSET
+    expiry: Time
+    exercise: Exercise = "european"
+    fixings: Times | None = None
     average: float | None = None
     elapsed: float = 0.0
     past_fixings: int = 0
@@ -286,10 +280,10 @@ class Lookback(_Life):
 
     right: Right
     strike: float | None
-    expiry: Expiry
-    exercise: Style = _EUROPEAN
+    expiry: Time
+    exercise: Exercise = "european"
     extreme: float | None = None
-    fixings: Dates = _UNSET
+    fixings: Times | None = None
 
     def __post_init__(self) -> None:
         _check_path_terms(self)

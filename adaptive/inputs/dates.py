@@ -1,37 +1,21 @@
 """Times, which are years from now or dates. A date stays one until a Clock, which knows today, turns it into years."""
 
 import re
-from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
-from typing import TYPE_CHECKING, Any, Generic, Literal, NamedTuple, Self, TypeVar, get_args
+from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import MAX_YEARS, SAME_DATE, items, number, refuse, word
+from adaptive.inputs.checks import MAX_YEARS, SAME_DATE, Numbers, items, number, refuse, word
 
 Date = date | np.datetime64 | str
-Time = float | Date
-Times = Sequence[float | date | np.datetime64] | list[str] | tuple[Time, ...] | NDArray[Any]
-ISO_START = re.compile(r"\s*\d{4}-\d")
+# A time may be given as a Date. It is years by the time it is used, so type checkers are asked to hold it to a float.
+Time = float | Any
+Times = Numbers | list[Any] | tuple[Any, ...]
 DayCount = Literal["act/365", "act/360"]
-Given = TypeVar("Given")
-Kept = TypeVar("Kept")
-
-if TYPE_CHECKING:
-
-    class Field(Generic[Given, Kept]):
-        """To a type checker, a field that may be given dates, and that holds years wherever the library reads it."""
-
-        def __get__(self, instance: Any, owner: Any) -> Kept: ...
-        def __set__(self, instance: Any, value: Given) -> None: ...
-
-else:
-
-    class Field:
-        def __class_getitem__(cls, types: Any) -> Any:
-            return types[0]
+Input = TypeVar("Input")
+ISO_START = re.compile(r"\s*\d{4}-\d")
 
 
 def moment(field: str, value: Any) -> datetime | None:
@@ -121,7 +105,7 @@ class Clock(NamedTuple):
             raise InvalidInput(f"expiry {written(expiry)} is before today, {written(self.today)}{fix}")
         return years
 
-    def ahead(self, field: str, times: Sequence[Any], expiry: Any) -> list[float]:
+    def ahead(self, field: str, times: Times, expiry: Any) -> list[float]:
         """The `times` that have not passed. None may be after expiry."""
         found = [self.years(f"a time in {field}", time) for time in times]
         for time, years in zip(times, found, strict=True):
@@ -143,7 +127,7 @@ class Timed:
         raise NotImplementedError
 
 
-def undated(thing: Kept, clock: Clock) -> Kept:
+def undated(thing: Input, clock: Clock) -> Input:
     return thing.in_years(clock) if isinstance(thing, Timed) and thing.dated else thing
 
 

@@ -1,14 +1,13 @@
 """Term structures and dividends."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, Numbers, items, number, refuse, store
-from adaptive.inputs.dates import Clock, Field, Time, Timed, Times, mark_dated, when, written
+from adaptive.inputs.dates import Clock, Time, Timed, Times, mark_dated, when, written
 
 LONGEST = 1000.0  # years; market data may run past any contract
 
@@ -20,7 +19,7 @@ class Curve(Timed):
     Between times, forward rates are flat and total variance is linear. Outside them the nearest value holds.
     """
 
-    times: Field[Times, Sequence[float]]
+    times: Times
     values: Numbers
 
     def __post_init__(self) -> None:
@@ -66,7 +65,7 @@ def forward(term: float | Curve, time: float, power: int = 1) -> float:
 
 @dataclass(frozen=True)
 class _Payment(Timed):
-    time: Field[Time, float]
+    time: Time
 
     def __post_init__(self) -> None:
         store(self, time=when("a dividend's time", self.time, -LONGEST, LONGEST))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import MAX_VOL, flag, items, number, refuse, store
-from adaptive.inputs.dates import Clock, Field, Timed, Times, mark_dated, undated, when
+from adaptive.inputs.dates import Clock, Timed, Times, mark_dated, undated, when
 from adaptive.inputs.jumps import Jumps
 from adaptive.inputs.market import LONGEST, Curve, Dividend
 
@@ -159,7 +159,7 @@ class LocalVol(Model):
     vol: Callable[[Any, float], Any]
     dividend_yield: float | Curve = 0.0
     dividends: Sequence[Dividend] = ()
-    times: Field[Times | None, Sequence[float] | None] = None  # type: ignore[assignment]
+    times: Times | None = None
     _: KW_ONLY
     future: bool = False
     escrowed: bool = False

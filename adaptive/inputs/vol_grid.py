@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import LARGEST, MAX_VOL, Numbers, items, number, numbers, refuse, store, word
-from adaptive.inputs.dates import Clock, Field, Timed, Times, any_dates, mark_dated, when
+from adaptive.inputs.dates import Clock, Timed, Times, any_dates, mark_dated, when
 from adaptive.inputs.market import LONGEST
 
 MAX_ENTRIES = 1_000_000
@@ -27,7 +27,7 @@ class VolGrid(Timed):
     """
 
     spots: Numbers
-    times: Field[Times, Sequence[float]]
+    times: Times
     vols: Sequence[Numbers] | NDArray[Any]
     in_time: Literal["linear", "step"] = "linear"
 
