@@ -2,11 +2,11 @@
 
 A problem is marched backward in time, from dates[0] to dates[-1]. With τ the time marched, it is
 
-    u_τ = s(y) (a(x, t) u_xx + g(x) u_x) + b(x) u_x - r u + c(y) u_yy + d(y) u_y + e(x) f(y) u_xy + λ,
+    u_τ = s(y) (a(x, t) u_xx + g(x) u_x) + b(x) u_x - r u + c(y) u_yy + d(y) u_y + e(x) f(y) u_xy + J u + λ,
     u ≥ ψ(x, t),   λ ≥ 0,   λ (u - ψ) = 0,
 
-between dates, with an event on each date. Values are arrays of shape (y nodes, x nodes), with one row
-when there is no second axis.
+between dates, with an event on each date. J is the term of any jumps in x. Values are arrays of shape
+(y nodes, x nodes), with one row when there is no second axis.
 """
 
 import math
@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from adaptive.mesh.axes import Axis, Mesh
 from adaptive.mesh.edits import Edits
 from adaptive.solvers.base import Obstacle
+from adaptive.solvers.jumps import JumpLaw, JumpTerm
 from estimators import Array, Mask
 
 Times = Array | tuple[float, ...]
@@ -29,6 +30,7 @@ Carry = Callable[[Mesh, Array, float, float], Array]
 
 UNBOUNDED = (-math.inf, math.inf)
 BRIEF = 0.05  # of the time from an event to the reading
+STEPS_PER_JUMP = 0.5  # that is expected; with longer steps, the explicit part of J can be unstable
 INSET = 1e-11  # years; coefficients are sampled this far inside a period, since they may jump on its dates
 
 
@@ -136,8 +138,10 @@ class Problem(ABC):
     scripted = False  # it has a `script`
     shares: list[float] | None = None  # each period's, of all the diffusion, if it is tame enough for a stock plan
 
+    jumps: JumpLaw | None = None
     carry: Carry | None = None
     opening: Callable[[Mesh, Array], Array] | None = None  # an event at time 0, on a layer's whole state
+    _jump_terms: tuple[JumpTerm, ...] = ()
 
     @abstractmethod
     def terminal(self, mesh: Mesh) -> list[Array]:
@@ -187,6 +191,20 @@ class Problem(ABC):
     def coordinates(self, mesh: Mesh, time: float) -> Mesh:
         """The nodes in the units of `labels`."""
         return mesh
+
+    def jump_term(self, x: Array) -> JumpTerm | None:
+        """J on the nodes `x`. The last few are kept, since coefficients that vary are discretised at every step."""
+        if self.jumps is None:
+            return None
+        for term in self._jump_terms:
+            if term.x is x:
+                return term
+        self._jump_terms = (self.jumps.on(x, self.axes[0].required), *self._jump_terms[:2])
+        return self._jump_terms[0]
+
+    def fewest_steps(self, period: Period) -> int:
+        """At level 1."""
+        return 1 if self.jumps is None else max(math.ceil(STEPS_PER_JUMP * self.jumps.intensity * period.length), 1)
 
     @property
     def shape(self) -> tuple[object, ...]:

@@ -41,6 +41,8 @@ def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any
         raise refuse("local_cap", local_cap, "left out unless variant is 'C2' or 'S2'")
     if variant is None:
         return DEFAULT if linear_solver is None else Method(linear_solver)
+    if model.has_jumps:
+        raise refuse("variant", variant, "left out with jumps, which the paper's method does not have")
     family = "S" if len(model.axes) > 1 else "C"
     if variant[0] != family:
         fitting = ", ".join(repr(family + policy) for policy in POLICIES)

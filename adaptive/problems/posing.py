@@ -24,11 +24,12 @@ from adaptive.problems.spot.problem import SpotProblem
 from estimators import Array, Mask
 
 SUPPORTED = (
-    "Vanilla, Digital, PiecewiseLinear and Barrier work under BlackScholes, LocalVol and Heston, with curves and "
-    "dividends; so does Asian, but under Heston it is European with no cash dividends; Lookback works under "
-    "BlackScholes with no cash dividends, and is European if its strike is fixed"
+    "Vanilla, Digital, PiecewiseLinear and Barrier work under BlackScholes, LocalVol and Heston, with curves, "
+    "dividends and jumps; so does Asian without jumps, but under Heston it is European with no cash dividends; "
+    "Lookback works under BlackScholes with no cash dividends or jumps, and is European if its strike is fixed"
 )
 MOST_INTEREST = 30.0  # beyond it, discounting loses most digits of a float
+MOST_JUMPS = 2000
 MONEYNESS = 1e30  # the most that a spot may differ from the strike by, as a factor
 
 
@@ -49,12 +50,12 @@ def check_pairing(contract: Contract, model: Model) -> None:
     if not isinstance(contract, Contract):
         raise refuse("contract", contract, "a Vanilla, Digital, PiecewiseLinear, Barrier, Asian or Lookback")
     kind_of(model)
-    if model.has_jumps:
-        raise InvalidInput("jumps are not supported")
     for field, term in (("rate", model.rate), ("dividend_yield", model.dividend_yield)):
         if abs(total := accrued(term, contract.expiry)) > MOST_INTEREST:
             raise refuse(f"{field} times expiry", float(total), f"from {-MOST_INTEREST:g} to {MOST_INTEREST:g}")
     contract = simplest(contract)
+    if model.has_jumps:
+        _check_jumps(contract, model)
     if not isinstance(contract, Asian | Lookback):
         return
     name, early = type(contract).__name__, contract.exercise != "european"
@@ -75,6 +76,16 @@ def check_pairing(contract: Contract, model: Model) -> None:
             "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings "
             "instead"
         )
+
+
+def _check_jumps(contract: Contract, model: Model) -> None:
+    assert model.jumps is not None
+    if isinstance(contract, Asian | Lookback):
+        raise InvalidInput(f"{type(contract).__name__} with jumps is not supported. {SUPPORTED}")
+    if escrow(model, contract.expiry):
+        raise InvalidInput("jumps cannot go with escrowed dividends; leave escrowed out")
+    if (count := model.jumps.intensity * contract.expiry) > MOST_JUMPS:
+        raise refuse("intensity times expiry", count, f"at most {MOST_JUMPS} (so many jumps act as more volatility)")
 
 
 def check_spots(contract: Contract, model: Model, spots: Iterable[float]) -> None:

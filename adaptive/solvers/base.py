@@ -59,12 +59,16 @@ class Solver(ABC):
         state: Array,
         aim: Aim,
     ) -> int:
-        """BDF2 steps from `age` through `ages`, in place. Returns the iterations taken."""
+        """BDF2 steps from `age` through `ages`, in place. Returns the iterations taken.
+
+        u_τ is left without the explicit part of A u.
+        """
         iterations, rhs = 0, state[SLOPE]
         for n, reached in enumerate(ages.tolist()):
             ratio, beta, gamma = bdf2(reached - age, last_step)
             age, last_step = reached, reached - age
             open_step(state, ratio, beta, rhs)
+            operator.add_explicit(gamma, state[VALUE], rhs)
             iterations += self.solve(
                 operator.at(n), gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], aim.tolerance
             )

@@ -22,7 +22,7 @@ class Lines(Solver):
     def solve(
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
     ) -> int:
-        along, start, stop, coupling = operator
+        along, start, stop, coupling, _ = operator
         if coupling is None:
             tridiagonal.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
             return 1
@@ -55,13 +55,13 @@ class Lines(Solver):
         aim: Aim,
     ) -> int:
         """The same steps without returning to Python between them."""
-        along, start, stop, coupling = operator
+        along, start, stop, coupling, jumps = operator
         if coupling is None:
-            tridiagonal.march_lines(along, *obstacle, ages, age, last_step, state)
+            tridiagonal.march_lines(along, jumps, (start, stop), *obstacle, ages, age, last_step, state)
             return len(ages)
         assert self._weights is not None
         taken = sweeps.march_sweeps(
-            along[0], coupling[:], (start, stop), *obstacle, ages, age, last_step, state, self._weights, aim[:]
+            along[0], coupling[:], jumps, (start, stop), *obstacle, ages, age, last_step, state, self._weights, aim[:]
         )
         if taken:
             return taken

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from adaptive.solvers.jumps import JumpTerm, add_jumps
 from estimators import Array
 from estimators.jit import kernel
 
@@ -135,6 +136,7 @@ class Operator(NamedTuple):
     start: int
     stop: int
     coupling: Coupling | None = None
+    jumps: JumpTerm | None = None  # `along` has its implicit part
 
     @property
     def beyond(self) -> tuple[slice, slice]:
@@ -151,7 +153,13 @@ class Operator(NamedTuple):
         result = _apply_bands(self.along[-1], u)
         if self.coupling is not None:
             _add_coupling(*self.coupling, self.start, self.stop, u, result)
+        self.add_explicit(1.0, u, result)
         return result
+
+    def add_explicit(self, factor: float, u: Array, result: Array) -> None:
+        """Add to `result` a multiple of the part of A u that no solver inverts."""
+        if self.jumps is not None:
+            add_jumps(self.jumps, (self.start, self.stop), factor, u, result)
 
     def between(self, start: int, stop: int) -> "Operator":
         """The same operator with every column outside start..stop - 1 prescribed too."""
@@ -161,7 +169,7 @@ class Operator(NamedTuple):
         coupling = self.coupling
         if coupling is not None:
             coupling = coupling._replace(scaled=coupling.scaled * free, cross_x=coupling.cross_x * free)
-        return Operator(self.along * free, start, stop, coupling)
+        return Operator(self.along * free, start, stop, coupling, self.jumps)
 
     def columns(self, start: int, stop: int) -> "Operator":
         """The operator on columns start..stop - 1 alone, with the first and last prescribed."""
@@ -176,7 +184,7 @@ class Operator(NamedTuple):
         )
 
     def matrix(self, lines: int) -> Any:
-        """A as a sparse matrix on values flattened line by line."""
+        """The implicit part of A as a sparse matrix on values flattened line by line."""
         from scipy import sparse
 
         def tridiagonal(bands: Any) -> Any:

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from adaptive.solvers.tridiagonal import CONTACT_SLACK, solve_line
 from estimators import Array
@@ -314,6 +315,7 @@ def sweep(
 def march_sweeps(
     bands: Array,
     coupling: Parts,
+    jumps: JumpTerm | None,
     columns: tuple[int, int],
     shape: Array,
     motion: Motion,
@@ -338,6 +340,8 @@ def march_sweeps(
         ratio, beta, gamma = bdf2(ages[n] - age, last_step)
         age, last_step = ages[n], ages[n] - age
         open_step(state, ratio, beta, rhs)
+        if jumps is not None:
+            add_jumps(jumps, columns, gamma, u, rhs)
         place_floor(shape, motion, age, floor)
         thorough = read and n >= len(ages) - THOROUGH_STEPS
         taken = sweep(

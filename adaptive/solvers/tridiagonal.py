@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy import uintp as unsigned
 
+from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from estimators import Array
 from estimators.jit import kernel, long_kernel
@@ -142,7 +143,15 @@ def solve_lines(
 
 @long_kernel
 def march_lines(
-    along: Array, shape: Array, motion: Motion, ages: Array, age: float, last_step: float, state: Array
+    along: Array,
+    jumps: JumpTerm | None,
+    columns: tuple[int, int],
+    shape: Array,
+    motion: Motion,
+    ages: Array,
+    age: float,
+    last_step: float,
+    state: Array,
 ) -> None:
     """BDF2 steps from `age` through `ages`, on lines that A does not couple. λ and u_τ are set at the end."""
     u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
@@ -151,6 +160,8 @@ def march_lines(
         ratio, beta, gamma = bdf2(ages[n] - age, last_step)
         age, last_step = ages[n], ages[n] - age
         open_step(state, ratio, beta, rhs)
+        if jumps is not None:
+            add_jumps(jumps, columns, gamma, u, rhs)
         place_floor(shape, motion, age, floor)
         solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(ages) - 1)
     close_step(state, gamma, rhs)

@@ -20,6 +20,7 @@ class Adjoint:
 
     def __init__(self, mesh: Mesh, layers: int) -> None:
         self._mesh = mesh
+        self._matrices: dict[tuple[int, int], Array] = {}
         self.masses = np.zeros((layers, len(mesh[1]) if len(mesh) > 1 else 1, len(mesh[0])))
 
     @property
@@ -37,10 +38,20 @@ class Adjoint:
         for layer in reversed(range(len(operators))):
             operator = operators[layer]
             mass = self.masses[layer] = _solve_transposed(operator, contact[layer], size, self.masses[layer])
+            if operator.jumps is not None:
+                mass += size * mass @ self._explicit_part(operator)
             for beyond in operator.beyond:
                 if layer:
                     self.masses[layer - 1, :, beyond] += mass[:, beyond]
                 self.masses[layer, :, beyond] = 0.0
+
+    def _explicit_part(self, operator: Operator) -> Array:
+        """As a dense matrix, which the coarse meshes of a survey can afford."""
+        if (columns := (operator.start, operator.stop)) not in self._matrices:
+            basis = np.eye(len(self._mesh[0]))
+            operator.add_explicit(1.0, basis, images := np.zeros(basis.shape))
+            self._matrices[columns] = images.T
+        return self._matrices[columns]
 
     def cross(self, apply: Map, values: list[Array]) -> None:
         """The transpose of a map, linearised about `values`.

@@ -73,4 +73,8 @@ def _step_count(problem: Problem, period: Period, wanted: float, mesh: Mesh) -> 
     steps = round(min(wanted, MOST_STEPS))
     if problem.carry is not None:
         return max(min(steps, len(mesh[0]) // 3), FEWEST_CARRIED)
-    return max(steps, round(tuning.FEWEST_STEPS[len(mesh)] * math.sqrt(period.length / period.horizon)), 1)
+    return max(
+        steps,
+        round(tuning.FEWEST_STEPS[len(mesh)] * math.sqrt(period.length / period.horizon)),
+        problem.fewest_steps(period),
+    )

@@ -107,8 +107,10 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
     roots, steps = np.empty(len(shares)), np.empty(len(shares))
     share_steps(shares, events, finer, roots, steps)
     schedules = [
-        Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), 1))
-        for root, share, count in zip(roots.tolist(), problem.shares, steps.tolist(), strict=True)
+        Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), problem.fewest_steps(part)))
+        for root, share, count, part in zip(
+            roots.tolist(), problem.shares, steps.tolist(), problem.periods, strict=True
+        )
     ]
     error = tuning.SPACE_BUDGET[1] * tolerance**tuning.BUDGET_POWER
     return Plan(

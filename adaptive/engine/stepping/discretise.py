@@ -37,6 +37,8 @@ def discretise(problem: Problem, mesh: Mesh, period: int, times: Times) -> list[
             cross_y=centred(mesh[1], second.cross_y),
         )
         whole = Operator(along, 0, len(x), coupling)
+    if (jumps := problem.jump_term(x)) is not None:
+        whole = whole._replace(along=whole.along + jumps.bands, jumps=jumps)
     return [
         whole if layer.low < x[0] and x[-1] < layer.high else whole.between(*free_columns(x, layer))
         for layer in problem.layers_in(period)

@@ -105,6 +105,7 @@ class March:
                 state[:MULTIPLIER] += gamma * step.source  # in both levels of the history, it is in the right-hand side
             solve = self._solvers[layer].march
             self._account(solve(step.operator, step.obstacle, ages, self.age, self.last_step, state, Aim(tolerance)))
+            self._finish_slope(step.operator, state, 1)
             if step.source is not None:
                 state[PREVIOUS], state[SLOPE] = start[VALUE], state[SLOPE] + step.source
             outcome = Outcome(start, step_error(state[VALUE], start[VALUE], start[PREVIOUS], start[SLOPE], size, ratio))
@@ -190,8 +191,15 @@ class March:
             return False
         earlier, age = [self.age, *ages[-2:].tolist()][-2:]
         self.age, self.last_step = age, age - earlier
+        self._finish_slope(self.operators[0], self.states[0], len(ages))
         self._account(iterations)
         return True
+
+    def _finish_slope(self, operator: Operator, state: Array, steps: int) -> None:
+        """Add the explicit part of u_τ, which solvers leave out, and pay for it in each of the `steps`."""
+        if operator.jumps is not None:
+            operator.add_explicit(1.0, state[VALUE], state[SLOPE])
+            self.work.spend(costs.JUMP * self._size * (steps + 1))
 
     def _step_or_halve(self, age: float, tolerance: float, halvings: int) -> None:
         saved, middle = self.save(), (self.age + age) / 2

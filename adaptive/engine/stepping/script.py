@@ -16,8 +16,9 @@ from adaptive.engine.stepping.reading import Surface
 from adaptive.mesh.axes import Mesh
 from adaptive.mesh.edits import Edits, carry_out, copy_into
 from adaptive.solvers import costs
+from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.operator import stencil
-from adaptive.solvers.state import VALUE, place_floor, restart
+from adaptive.solvers.state import SLOPE, VALUE, place_floor, restart
 from adaptive.solvers.tridiagonal import march_lines
 from adaptive.solvers.work import Work
 from estimators import Array
@@ -37,8 +38,11 @@ def play(problem: Problem, mesh: Mesh, all_ages: list[Array], work: Work) -> Sur
     work.linear_iterations += len(ages)
     layer, state, floor = problem.layers[0], np.empty((4, 1, len(x))), np.empty((1, len(x)))
     columns = free_columns(x, layer) if layer.walled else (0, len(x))
-    start = problem.terminal(mesh)[0]
-    _play(x, columns, (low in MIRRORED, high in MIRRORED), start, *problem.script(mesh), ages, ends, state, floor)
+    start, jumps, reflect = problem.terminal(mesh)[0], problem.jump_term(x), (low in MIRRORED, high in MIRRORED)
+    _play(x, columns, reflect, jumps, start, *problem.script(mesh), ages, ends, state, floor)
+    if jumps is not None:
+        add_jumps(jumps, columns, 1.0, state[VALUE], state[SLOPE])
+        work.spend(costs.JUMP * len(x) * len(ages))
     return Surface(mesh, state, floor, *columns)
 
 
@@ -47,6 +51,7 @@ def _play(
     x: Array,
     columns: tuple[int, int],
     reflect: tuple[bool, bool],
+    jumps: JumpTerm | None,
     start: Array,
     drift: Array,
     diffusions: Array,
@@ -69,8 +74,10 @@ def _play(
             diffusion[0, i], drifts[i] = variance * diffusions[min(period, len(diffusions) - 1), i], speed * drift[i]
         bands = stencil(x, diffusion, drifts, discount, reflect, False)
         for i in range(len(x)):
-            for band in range(0 if columns[0] <= i < columns[1] else 3):
-                bands[0, band, i] = 0.0
+            for band in range(3):
+                if jumps is not None:
+                    bands[0, band, i] += jumps.bands[band, i]
+                bands[0, band, i] *= columns[0] <= i < columns[1]
         carry_out(x, slots, edits[edit_starts[period] : edit_starts[period + 1]], pieces)
         restart(state, slots[0], shape, motion)
         lead = int(on_break)
@@ -78,6 +85,6 @@ def _play(
         ages[0] = LEAD * given[0]
         for n in range(len(given)):
             ages[n + lead] = given[n]
-        march_lines(bands, shape, motion, ages, 0.0, 0.0, state)
+        march_lines(bands, jumps, columns, shape, motion, ages, 0.0, 0.0, state)
         copy_into(slots[0], state[VALUE])
         place_floor(shape, motion, ages[-1], floor)

@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     settings: Settings
     spots: Interval
     loosest: tuple[Claim, ...]  # the claims outside any window
+    leaps: bool  # paths can jump over a wall, so the axis must go on beyond it
 
     def frame_and_layers(self, final_drop: Drop) -> tuple[bool, tuple[Layer, ...]]:
         """Whether the frame moves, and a layer for each claim. Walls stop it moving, unless all are out of reach."""
@@ -118,7 +119,7 @@ class Layout(NamedTuple):
                 low, below = min(probed.low, 1.0) / margin, End.TRANSPARENT
             else:
                 high, above = max(probed.high, 1.0) * margin, End.TRANSPARENT
-        if always and len(layers) == 1:
+        if always and len(layers) == 1 and not self.leaps:
             far = reach(probed, legs, self.dynamics.tails, WALL_REACH * settings.reach)
             if lasting[0].low >= min(low, far.low):
                 low, below = lasting[0].low, End.CLOSED

@@ -17,6 +17,7 @@ from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import Frame
+from adaptive.problems.market.jumps import law_of, widen
 from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
 from adaptive.problems.spot.layout import Layout
@@ -60,11 +61,22 @@ class SpotProblem(Problem):
         self._changes = changes(contract)
         self.drops = drops(model, expiry, self.spot_unit)
         self.dynamics = kind_of(model)(model, expiry, spots, self.spot_unit)
+        if model.jumps is not None and model.has_jumps:
+            self.jumps = law_of(model.jumps)
+            widen(self.dynamics, model.jumps, expiry, settings.reach)
         self._find_dates(model, expiry, starts)
         self.frame = Frame(model, self.dates, self.drops)
 
         loosest = self.claims if set(self._changes) <= {0.0, expiry} else self._claims_at(math.inf)
-        layout = Layout(self.claims, self.frame, self.dynamics, settings, Interval.around(self.spots), loosest)
+        layout = Layout(
+            self.claims,
+            self.frame,
+            self.dynamics,
+            settings,
+            Interval.around(self.spots),
+            loosest,
+            self.jumps is not None,
+        )
         self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
         self.steady = self.dynamics.steady or (self.dynamics.stepped and not self.moving)
