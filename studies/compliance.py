@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import adaptive as ad
+from adaptive.books.columns import is_lognormal
 from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
@@ -28,6 +29,7 @@ QUICKER = 50  # times fewer cases in a quick run
 TIGHTER, WIDER = 100, 1.2
 REFERENCE_WORK = 2.0  # nominal seconds
 LEAST_TIGHTER = 10  # a reference that ran out of work still counts if its error is this far below the tolerance
+OUTCOMES = ["true", "reported", "refused"]
 INDEPENDENT, TIGHT, UNCHECKED = "independent value", "tighter solve", "no reference"
 
 
@@ -64,6 +66,12 @@ def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK, kind: Any =
         return row | {"refused": True, "against": UNCHECKED}
     against, value, accuracy = reference(one, work)
     errors = {"true": abs(result.price - value), "reported": result.error, "accuracy": accuracy}
+    if isinstance(one.contract, ad.Vanilla) and one.contract.is_plain and is_lognormal(one.model):
+        try:
+            book = ad.price_many([one.contract], one.model, one.spot, one.tolerance * one.scale)
+            errors |= {"true in a book": abs(book.price[0] - value), "reported in a book": book.error[0]}
+        except ad.ToleranceNotMet:
+            row["refused in a book"] = True
     return (
         row
         | {"refused": False, "against": against, "seconds": result.stats.seconds}
@@ -130,10 +138,13 @@ def report_prices(report: Report, rows: pd.DataFrame) -> None:
         "The true error is taken net of the reference's own accuracy."
     )
     for part, column in (("by-reference", "against"), ("by-tolerance", "tolerance"), ("by-kind", "kind")):
-        groups = [{column: key} | summary(group) for key, group in rows.groupby(column)]
-        report.table(part, f"Cases {part.replace('-', ' ')}:", groups, ".3g", covered=".2%")
+        table = [{column: key} | summary(group) for key, group in rows.groupby(column)]
+        report.table(part, f"Cases {part.replace('-', ' ')}:", table, ".3g", covered=".2%")
     loose = rows[rows["tolerance"] >= 1e-5]
-    totals = [{"cases of": "every tolerance"} | summary(rows), {"cases of": "1e-5 or looser"} | summary(loose)]
+    in_books = rows.reindex(columns=["against", "tolerance", "accuracy", *(f"{name} in a book" for name in OUTCOMES)])
+    in_books = in_books.rename(columns=lambda name: name.removesuffix(" in a book")).dropna(subset=OUTCOMES, how="all")
+    groups = {"every tolerance": rows, "1e-5 or looser": loose, "vanillas, through batches": in_books}
+    totals = [{"cases of": name} | summary(group) for name, group in groups.items()]
     report.table("totals", "In all:", totals, ".3g", covered=".2%")
 
     figure, (scatter, spread) = panels(2)

@@ -123,7 +123,7 @@ def test_the_geometric_means_greeks(strike, model):
 def test_sweeps_with_moving_coefficients_are_second_order():
     contract, model = ad.Asian("call", 100, 1, geometric=True), ad.Heston(0.03, 0.05, 2, 0.06, 0.5, -0.6)
     hierarchy = check(partial(pose, contract, model, np.array([100.0])), Settings(), 1e-3, Method(), Work(60)).hierarchy
-    errors = np.abs(hierarchy.quotes()[0, -3:, 0, 0] - exact(contract, model))
+    errors = np.abs(hierarchy.evidence().quotes[0, -3:, 0, 0] - exact(contract, model))
     assert np.polyfit(np.log(hierarchy.levels[-3:]), np.log(errors), 1)[0] == pytest.approx(-2, abs=0.25)
     assert errors[-1] < 5e-3
 

@@ -125,7 +125,7 @@ def test_an_interrupt_writes_nothing(adaptive, monkeypatch, tmp_path):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(chains, "price_rows", interrupt)
+    monkeypatch.setattr(chains, "price_columns", interrupt)
     assert adaptive(f"chain {DATA}/cboe.csv --out o.csv --vol 0.2 --rate 0.05 --exercise american")[0] == 130
     assert not list(tmp_path.iterdir())
 
@@ -151,7 +151,7 @@ def test_a_scheduler_gives_the_same_file(adaptive, tmp_path):
     ],
 )
 def test_a_plot_is_checked_before_any_work(adaptive, monkeypatch, tmp_path, plot, words):
-    monkeypatch.setattr(chains, "price_rows", None)
+    monkeypatch.setattr(chains, "price_columns", None)
     status, _, err = adaptive(
         f"chain {DATA}/cboe.csv --out same.png --vol 0.2 --rate 0.05 --exercise american --plot {plot}"
     )
@@ -193,7 +193,7 @@ def test_a_console_that_is_not_utf_8(tmp_path, line):
 
 
 def test_an_interrupt_stops_the_workers_within_a_second():
-    def interrupt(_):
+    def interrupt(*_):
         time.sleep(0.3)
         stopped.append(time.monotonic())
         raise KeyboardInterrupt

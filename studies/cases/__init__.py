@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from studies.cases import desk, paths, textbook
+from studies.cases import desk, paths, terms, textbook
 from studies.cases.draw import Draw, Made
 
 
@@ -47,6 +47,15 @@ KINDS: dict[Callable[[Draw], Made], tuple[int, tuple[float, ...]]] = {
     paths.local_vol_asian: (1, COARSE),
     paths.heston_asian: (2, COARSE),
     paths.lookback_on_curves: (3, MEDIUM),
+    terms.future: (2, COARSE),
+    terms.escrowed: (4, COARSE),
+    terms.vesting: (3, COARSE),
+    terms.window_barrier: (2, MEDIUM),
+    terms.any_window: (2, COARSE),
+    terms.jump_european: (5, COARSE),
+    terms.jump_touch: (2, MEDIUM),
+    terms.jump_american: (3, COARSE),
+    terms.jump_other: (2, COARSE),
 }
 _DECK = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 

@@ -25,7 +25,7 @@ NOISE = 1e-10  # a multiplier or a gain below this is rounding
 # `locate` doubles the level until the edges are this accurate, relatively, or the next level would cost too much.
 ACCURACY, AFFORDABLE = 4e-4, 1.0  # and nominal seconds
 EARLY = 0.01  # of the time from an event to today; until then the edges move too fast to be held to that
-SURVEY_LEVEL, STEPS = 3, {1: 8, 2: 6}  # steps at level 1 from an event to today, by the number of axes
+SURVEY_LEVEL, EDGE_STEPS = 3, {1: 8, 2: 6}  # steps at level 1 from an event to today, by the number of axes
 MOST_SURVEYS = 4
 SHARPNESS = 0.3  # the width, in spreads, of the features that draw nodes to the edges
 WINDOW = 2  # steps on each side over which an error is the largest, since at one time it can pass through zero
@@ -128,7 +128,7 @@ def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact], Array]:
         return tuple(grading.nodes(level) for grading in gradings)
 
     schedules = [
-        Schedule.even(part, math.ceil(STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
+        Schedule.even(part, math.ceil(EDGE_STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
         for part in problem.periods
     ]
     axis, level = problem.axes[0], SURVEY_LEVEL

@@ -12,7 +12,7 @@ from adaptive.solvers.operator import Operator
 from adaptive.solvers.work import off_the_clock
 from estimators import Array, Mask
 
-NUDGE = 1e-9  # in u, to linearise a map
+PERTURBATION = 1e-9  # in u, to linearise a map
 
 
 class Adjoint:
@@ -62,10 +62,10 @@ class Adjoint:
         base, moved = np.array(apply(self._mesh, [u.copy() for u in values])), np.zeros(self.masses.shape)
         for source, target in enumerate(moved):
             nudged = [
-                apply(self._mesh, [u + NUDGE * nudge * (layer == source) for layer, u in enumerate(values)])
+                apply(self._mesh, [u + PERTURBATION * nudge * (layer == source) for layer, u in enumerate(values)])
                 for nudge in (1.0, *np.indices(target.shape))
             ]
-            multiple, row, column = (np.array(nudged) - base) / NUDGE
+            multiple, row, column = (np.array(nudged) - base) / PERTURBATION
             taken = multiple > 1e-3
             share = multiple[taken]
             _deposit(target, share * self.masses[taken], row[taken] / share, column[taken] / share)

@@ -17,7 +17,7 @@ from adaptive.solvers.work import Work
 from estimators import Array
 from estimators.space import restrict
 
-GROWTH = 0.2  # the most that neighbouring cells differ by
+CELL_GROWTH = 0.2  # the most that neighbouring cells differ by
 FEWEST_EVEN = 8  # cells on an axis
 LONGEST_STEP = 0.1  # of a period
 
@@ -35,7 +35,7 @@ def even_error(problem: Problem, eps: float, method: Method, work: Work) -> tupl
         knots, cells = coarse_view(z)
         sizes = cells * np.sqrt(eps / (0.01 * eps + smoothed(errors)))
         sizes = np.minimum(sizes, (axis.high - axis.low) / FEWEST_EVEN)
-        limit_growth(knots, sizes, GROWTH)
+        limit_growth(knots, sizes, CELL_GROWTH)
         gradings.append(grade(axis, knots, sizes))
     return tuple(gradings)
 

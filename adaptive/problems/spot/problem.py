@@ -92,8 +92,9 @@ class SpotProblem(Problem):
         self.axes = (first, *self.dynamics.second_axis(settings))
         self.labels = model.axes
         self.scripted = self.steady and len(self.axes) == len(self.layers) == 1
-        self.scripted &= not (self.quiet_dates or self._shut_inflow or (self._changes and self.layers[0].walled))
-        if self.scripted and self._vanilla and not (layout.drift_dominates or settings.transparent):
+        self.scripted &= not (self.quiet_dates or self._shut_inflow or settings.transparent)
+        self.scripted &= not (self._changes and self.layers[0].walled)
+        if self.scripted and self._vanilla and not layout.drift_dominates:
             self.shares = self._shares_if_tame()
 
     def terminal(self, mesh: Mesh) -> list[Array]:
