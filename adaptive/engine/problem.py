@@ -162,6 +162,10 @@ class Problem(ABC):
         """Each layer's values just before dates[date], from those just after."""
         return values
 
+    def overshoot(self, period: int) -> tuple[Array, Array]:
+        """What a jump over a wall of the first layer gains over stopping on it, as breaks and lines."""
+        raise NotImplementedError
+
     def script(self, mesh: Mesh) -> Script:
         """What `coefficients`, `obstacle` and `event` say, all at once."""
         raise NotImplementedError
@@ -192,10 +196,9 @@ class Problem(ABC):
         """The nodes in the units of `labels`."""
         return mesh
 
-    def jump_term(self, x: Array) -> JumpTerm | None:
+    def jumps_on(self, x: Array) -> JumpTerm:
         """J on the nodes `x`. The last few are kept, since coefficients that vary are discretised at every step."""
-        if self.jumps is None:
-            return None
+        assert self.jumps is not None
         for term in self._jump_terms:
             if term.x is x:
                 return term

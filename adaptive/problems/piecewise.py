@@ -51,6 +51,9 @@ class Piecewise(NamedTuple):
         lines = [(factor * spot_unit * slope, factor * intercept) for slope, intercept in self.lines]
         return Piecewise(tuple([place / spot_unit for place in self.breaks]), tuple(lines))
 
+    def plus(self, amount: float) -> "Piecewise":
+        return self._replace(lines=tuple([(slope, intercept + amount) for slope, intercept in self.lines]))
+
     def after_drop(self, kept: float, cash: float) -> "Piecewise":
         """S ↦ f(max(kept S - cash, 0))."""
         moved = [

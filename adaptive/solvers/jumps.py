@@ -5,8 +5,8 @@ With u_xx constant around each node, that integral is taken exactly, so jumps ma
 larger than the mesh. If ln Y has a density that is a sum of exponentials then so is the kernel, and each term of it is
 one recursion along the line.
 
-Each step treats B u = -λ (u + (EY - 1) x u_x) implicitly, and J - B at the value extrapolated from the last two steps.
-That is second order, and J - B is about λ E u(xY), which is no larger than what B damps.
+Each step treats B u = -λ (u + (EY - 1) x u_x) implicitly, and the rest, λ E u(xY), at the value extrapolated from the
+last two steps. That is second order, and what is explicit is no larger than what B damps.
 """
 
 import cmath
@@ -37,7 +37,20 @@ class JumpLaw(NamedTuple):
 
     def on(self, x: Array, kinks: tuple[float, ...]) -> "JumpTerm":
         """`kinks` are the nodes at which u may stay kinked."""
-        return JumpTerm(*_discretise(x, np.array(kinks, float), *self))
+        return JumpTerm(*_discretise(x, np.array(kinks, float), *self), (0, len(x) - 1), np.zeros(len(x)))
+
+    def expectation(self, x: Array, breaks: Array, lines: Array) -> Array:
+        """E f(xY) exactly, where f is lines[k], a slope and an intercept, up to breaks[k]."""
+        total, rates = lines[0, 0] * self.mean * x + lines[0, 1], self.rates
+        centres = self.centre * np.maximum(x, 1e-300)
+        for place, (turn, step) in zip(breaks, np.diff(lines, axis=0), strict=True):
+            above = place > centres
+            sign, distance = np.where(above, 1.0, -1.0)[:, None], np.abs(np.log(place / centres))[:, None]
+            tails = np.where(above[:, None], self.up, self.down) * np.exp(-rates * distance) / rates
+            time_value = place * np.divide(tails, rates - sign, where=tails != 0, out=0 * tails).real.sum(axis=1)
+            total += turn * (time_value + ~above * (self.mean * x - place))
+            total += (turn * place + step) * (~above + (sign * tails).real.sum(axis=1))
+        return total
 
 
 class JumpTerm(NamedTuple):
@@ -50,6 +63,8 @@ class JumpTerm(NamedTuple):
     cells: NDArray[np.intp]  # the node whose cell lies after each point
     places: NDArray[np.intp]  # in `points`, of the start of each node's cell and of its jump to the centre
     recursions: Complex  # between points, for each rate: the decay and the gain going down, and then going up
+    span: tuple[int, int]  # the nodes beyond which u is taken to be flat
+    source: Array  # what that leaves out of J
 
 
 @kernel
@@ -121,19 +136,19 @@ def _convolve(recursions: Complex, cells: NDArray[np.intp], bends: Array, states
 @kernel
 def add_jumps(term: JumpTerm, columns: tuple[int, int], factor: float, u: Array, result: Array) -> None:
     """result += factor (J - B) u, in `columns`."""
-    bands, x, (intensity, mean, centre), points, cells, places, recursions = term
+    _, x, (intensity, mean, centre), points, cells, places, recursions, (first, last), source = term
     bends, states, work = (
         np.zeros(len(x)),
         np.empty((recursions.shape[1], 2), np.complex128),
         np.zeros((3, len(points))),
     )
-    sums, slopes, values = work[0], work[1], work[2]  # the last two are of u less its first straight piece
+    sums, slopes, values = work[0], work[1], work[2]
     for j in range(len(u)):
-        behind = (u[j, 1] - u[j, 0]) / (x[1] - x[0])
+        behind = slope = slopes[0] = (u[j, 1] - u[j, 0]) / (x[1] - x[0]) * (first == 0)
         for i in range(1, len(x) - 1):
-            ahead = (u[j, i + 1] - u[j, i]) / (x[i + 1] - x[i])
+            ahead = (u[j, i + 1] - u[j, i]) / (x[i + 1] - x[i]) * (first <= i < last)
             bends[i], behind = (ahead - behind) / (points[places[0, i + 1]] - points[places[0, i]]), ahead
-        slope, value = 0.0, 0.0
+        value = 0.0
         for k in range(len(points) - 1):
             width = points[k + 1] - points[k]
             turn = bends[cells[k]] * width
@@ -143,10 +158,6 @@ def add_jumps(term: JumpTerm, columns: tuple[int, int], factor: float, u: Array,
         for i in range(max(columns[0], 1), min(columns[1], len(x) - 1)):
             start, there = places[0, i], places[1, i]
             inset = x[i] - points[start]
-            slope, value = (
-                slopes[start] + bends[i] * inset,
-                values[start] + inset * (slopes[start] + bends[i] * inset / 2),
-            )
-            to_centre = values[there] - value + x[i] * ((mean - centre) * slopes[there] - (mean - 1) * slope)
-            implicit = bands[0, i] * (u[j, i - 1] - u[j, i + 1]) + bands[1, i] * u[j, i]
-            result[j, i] += factor * (intensity * (to_centre + points[there] * sums[there]) - implicit)
+            rise = values[there] - values[start] - inset * (slopes[start] + bends[i] * inset / 2)
+            rise += x[i] * (mean - centre) * slopes[there] + points[there] * sums[there]
+            result[j, i] += factor * (intensity * (u[j, i] + rise) + source[i])

@@ -113,6 +113,7 @@ class Hierarchy:
             np.array(self.levels),
             1.0 if self.method.splitting else CORRECTION_WEIGHT,
             self.plan.doubted and len(self.levels) == len(FIRST_LEVELS),
+            len(self.problem.periods) > len(self.problem.quiet_dates | self.problem.break_dates) + 1,
         )
 
     def verdict(self, edge: Array) -> Verdict:

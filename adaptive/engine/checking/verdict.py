@@ -35,6 +35,7 @@ class Evidence(NamedTuple):
     levels: NDArray[np.intp]
     correction_weight: float
     doubted: bool = False  # three levels can show the second order by accident, and these are not believed to
+    eventful: Mask | bool = False  # after an event, contact can appear all at once, and its edge outrun any mesh
 
     def extrapolated(self, values: Array) -> Array:
         """`estimators.nested.extrapolate` of anything that is indexed like the quotes."""
@@ -54,9 +55,12 @@ def conclude(evidence: Evidence, edge: Array, settle: Callable[[Array, Mask], Ma
     if np.count_nonzero(contact):
         quotes[1:], errors[1:] = greeks_beside_boundary(evidence, evidence.quotes[1:], GAMMA - 1)
         errors[1:] += edge[1:]
-        certain = evidence.surely_exercised
+        certain, touched = evidence.surely_exercised, contact[:, 0].any(axis=0)
+        if np.count_nonzero(hasty := touched & evidence.eventful):
+            disagreement = hasty * np.ptp(evidence.quotes[0, -3:, 0], axis=0)
+            fast[0], errors[0] = np.maximum(fast[0], disagreement), errors[0] + np.maximum(disagreement - fast[0], 0.0)
         errors[:, certain] = ROUNDING * np.abs(quotes[:, certain])
-        unresolved = bool((contact[:, 0].any(axis=0) & ~certain).any())
+        unresolved = bool((touched & ~certain).any())
     exercised = settle(quotes, contact[-1, 0] >= ON)
     return Verdict(quotes, errors, fast, slow, edge, not np.count_nonzero(unconfirmed[0]), exercised, unresolved)
 

@@ -48,9 +48,9 @@ class Adjoint:
     def _explicit_part(self, operator: Operator) -> Array:
         """As a dense matrix, which the coarse meshes of a survey can afford."""
         if (columns := (operator.start, operator.stop)) not in self._matrices:
-            basis = np.eye(len(self._mesh[0]))
+            basis = np.eye(len(self._mesh[0]) + 1)[:, 1:].copy()  # the first row is zero, to show any source
             operator.add_explicit(1.0, basis, images := np.zeros(basis.shape))
-            self._matrices[columns] = images.T
+            self._matrices[columns] = (images[1:] - images[0]).T
         return self._matrices[columns]
 
     def cross(self, apply: Map, values: list[Array]) -> None:

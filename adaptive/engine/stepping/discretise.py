@@ -4,6 +4,7 @@ import numpy as np
 
 from adaptive.engine.problem import Layer, Problem, Times
 from adaptive.mesh.axes import End, Mesh
+from adaptive.solvers.jumps import JumpTerm
 from adaptive.solvers.operator import Coupling, Operator, centred, stencil, stencil_across
 from estimators import Array
 
@@ -37,9 +38,23 @@ def discretise(problem: Problem, mesh: Mesh, period: int, times: Times) -> list[
             cross_y=centred(mesh[1], second.cross_y),
         )
         whole = Operator(along, 0, len(x), coupling)
-    if (jumps := problem.jump_term(x)) is not None:
-        whole = whole._replace(along=whole.along + jumps.bands, jumps=jumps)
-    return [
-        whole if layer.low < x[0] and x[-1] < layer.high else whole.between(*free_columns(x, layer))
-        for layer in problem.layers_in(period)
-    ]
+    operators = []
+    for index, layer in enumerate(problem.layers_in(period)):
+        operator = whole
+        if (jumps := jump_term(problem, x, period, index)) is not None:
+            operator = whole._replace(along=whole.along + jumps.bands, jumps=jumps)
+        is_open = layer.low < x[0] and x[-1] < layer.high
+        operators.append(operator if is_open else operator.between(*free_columns(x, layer)))
+    return operators
+
+
+def jump_term(problem: Problem, x: Array, period: int, layer: int) -> JumpTerm | None:
+    """A later layer finds what lies beyond its walls on the mesh. The first has it exactly, kinks and all."""
+    if problem.jumps is None:
+        return None
+    term, first = problem.jumps_on(x), problem.layers_in(period)[0]
+    if layer or not first.walled:
+        return term
+    start, stop = free_columns(x, first)
+    source = problem.jumps.intensity * problem.jumps.expectation(x, *problem.overshoot(period))
+    return term._replace(span=(max(start - 1, 0), min(stop, len(x) - 1)), source=source)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from adaptive.engine.problem import Problem
-from adaptive.engine.stepping.discretise import MIRRORED, free_columns
+from adaptive.engine.stepping.discretise import MIRRORED, free_columns, jump_term
 from adaptive.engine.stepping.march import LEAD, RUN
 from adaptive.engine.stepping.method import DEFAULT, Method
 from adaptive.engine.stepping.reading import Surface
@@ -38,7 +38,7 @@ def play(problem: Problem, mesh: Mesh, all_ages: list[Array], work: Work) -> Sur
     work.linear_iterations += len(ages)
     layer, state, floor = problem.layers[0], np.empty((4, 1, len(x))), np.empty((1, len(x)))
     columns = free_columns(x, layer) if layer.walled else (0, len(x))
-    start, jumps, reflect = problem.terminal(mesh)[0], problem.jump_term(x), (low in MIRRORED, high in MIRRORED)
+    start, jumps, reflect = problem.terminal(mesh)[0], jump_term(problem, x, 0, 0), (low in MIRRORED, high in MIRRORED)
     _play(x, columns, reflect, jumps, start, *problem.script(mesh), ages, ends, state, floor)
     if jumps is not None:
         add_jumps(jumps, columns, 1.0, state[VALUE], state[SLOPE])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.inputs.checks import snap
+from adaptive.inputs.checks import LARGEST, snap
 from adaptive.inputs.contracts import Barrier, Digital, Plain, Vanilla
 from adaptive.problems.piecewise import Piecewise
 from estimators import Array, Mask
@@ -57,6 +57,13 @@ class Claim(NamedTuple):
     def or_exercise(self, value: Piecewise) -> Piecewise:
         """An American holder exercises an instant before being knocked out, if that pays more."""
         return value.maximum(self.gain) if self.gain is not None and self.exercise is None else value
+
+    def overshoot(self) -> Piecewise:
+        """What landing beyond a wall pays, less what reaching it does. A jump gives no instant in which to exercise."""
+        assert self.beyond is not None
+        on_walls = self.or_exercise(self.beyond)(self.outside(np.clip(self.walls, 0.0, LARGEST))).tolist()
+        below, above = (self.beyond.plus(-value) for value in on_walls)
+        return NOTHING.within(self.walls[0], math.inf, below).within(-math.inf, self.walls[1], above)
 
 
 def _dates(times: Iterable[float], expiry: float) -> tuple[float, ...]:

@@ -126,6 +126,9 @@ class SpotProblem(Problem):
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         return self._events.before(date, mesh[0], values)
 
+    def overshoot(self, period: int) -> tuple[Array, Array]:
+        return self._phase(period).claims[0].overshoot().table()
+
     def script(self, mesh: Mesh) -> Script:
         x, events = mesh[0], self._events
         if self.dynamics.steady and not self.frame.escrows:
