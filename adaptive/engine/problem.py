@@ -202,7 +202,7 @@ class Problem(ABC):
         for term in self._jump_terms:
             if term.x is x:
                 return term
-        self._jump_terms = (self.jumps.on(x, self.axes[0].required), *self._jump_terms[:2])
+        self._jump_terms = (self.jumps.on(x), *self._jump_terms[:2])
         return self._jump_terms[0]
 
     def fewest_steps(self, period: Period) -> int:
