@@ -125,7 +125,7 @@ class Sheet:
         for name in self._own:
             rows[name] = values = self.numbers(name, 0.0 if name == "dividend_yield" else None)
             fine &= (RANGES[name][0] <= values) & (values <= RANGES[name][1])
-        rows["expiry"][rows["expiry"] <= NO_TIME] = 0.0
+        rows["expiry"][np.abs(rows["expiry"]) <= NO_TIME] = 0.0
         fine &= _surely_pair(rows, model) if isinstance(model, Model) else False
         for row in np.flatnonzero(~fine).tolist():
             if row not in self._reasons and (fault := self._fault(row, rows[row], model)):

@@ -18,6 +18,8 @@ from adaptive.problems.posing import alive_alike
 from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
+# A second difference needs a longer one, and longer again to average over the boundary's passing from node to node.
+SECOND_ORDER_BUMP, NOISY_BUMP = 4.0, 4.0
 # Beside the exercise boundary that distance is far shorter, so the bump is tried this many times smaller too.
 SMALLER, MOST_BUMPS = 30.0, 3
 CURVED = 0.01  # a price whose slope changes by this share over a bump calls for that
@@ -69,7 +71,7 @@ def with_greeks(
     def shifted(name: str, shift: Any) -> Evidence:
         key = name, np.asarray(shift).tobytes()
         if key not in known:
-            bumped, moved = (model, spots + shift) if name == "spot" else (model.bumped(name, shift), spots)
+            bumped, moved = (model, spots + shift) if name == "spot" else (model.bumped(name, float(shift)), spots)
             problem = pose(bumped, moved, base.problem.settings)
             known[key] = replayed(problem, plan, base.method, base.work, base.reader.offsets).evidence()
         return known[key]
@@ -95,7 +97,7 @@ def _sensitivity(
     constrained = problem.layers[0].constrained
     # Sweeps are too noisy for a bump that is in proportion to the rate.
     rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.axes) == 1 else math.inf
-    shift = first_shift(greek, spread, expiry, rate, spots)
+    shift = first_shift(greek, spread, expiry, rate, spots, constrained)
     if greek.input == "spot":
         shift = np.where(alive_alike(contract, spots, spots + len(greek.shifts) * shift), shift, -shift)
     values, errors = np.zeros(len(spots)), np.where(evidence.surely_exercised, 0.0, np.inf)
@@ -118,13 +120,14 @@ def _sensitivity(
     return values, errors
 
 
-def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array) -> Any:
+def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array, constrained: Any) -> Any:
     """The exercise boundary can move in proportion to the `rate`, which is infinite where there is none."""
     if greek.input == "rho":
         return BUMP * np.minimum(
             np.minimum(np.minimum(spread, 1) / expiry, 0.1), spread * np.maximum(np.abs(rate), LEAST_RATE)
         )
-    return BUMP * max(greek.order, 1) ** 2 * spread * (spots if greek.input == "spot" else 1 / np.sqrt(expiry))
+    longer = SECOND_ORDER_BUMP * np.where(constrained, NOISY_BUMP, 1.0) if greek.order == 2 else 1.0
+    return BUMP * longer * spread * (spots if greek.input == "spot" else 1 / np.sqrt(expiry))
 
 
 def steepness(greek: Derivative, reach: Any, spread: Any, expiry: Any, spots: Array) -> Any:
@@ -146,9 +149,10 @@ def difference(greek: Derivative, evidence: list[Evidence], shift: Any, unit: An
     # The first-order formula is off by `bias`, and this one by a share of that, unless it crosses the boundary.
     bias = greek.order / 2 * np.diff(quotes, greek.order + 1, axis=0)[0] / shift**greek.order
     by_level = np.diff(quotes, greek.order, axis=0)[0] / shift**greek.order - bias
-    (value,), (error,) = greeks_beside_boundary(evidence[0], by_level, 0 if greek[::2] != (0, 1) else None)
-    bias = 2 * np.abs(bias[0, -1]).max(axis=0) if greek[::2] != (0, 1) else 2 * np.abs(bias[0, -1, 0])
+    second = greek.order + bool(greek.row) > 1  # of the price; such a derivative jumps at the boundary
+    (value,), (error,) = greeks_beside_boundary(evidence[0], by_level, 0 if second else None)
+    bias = 2 * np.abs(bias[0, -1, : None if second else 1]).max(axis=0)
     share = np.where(crosses, 2.0, np.clip(bias / (np.abs(value) + 1e-300), 10 * BUMP * greek.order**2, 1.0))
     size = np.abs(quotes[0, 0, -1]).max(axis=0) * 1e3 if greek.row else unit
     error = error + share * bias + PRICE_ROUNDING * size / np.abs(shift) ** greek.order
-    return value, error, crosses, bias > CURVED * greek.order**2 * np.abs(value)
+    return value, error, crosses, bias > CURVED * greek.order**4 * np.abs(value)

@@ -116,7 +116,10 @@ def _recursions(points: Array, tilts: Array, rates: Complex, up: Complex, down: 
             flat, sloped = _integral(rate - 2, width, decay * ratio**2), _integral(rate - 3, width, decay * ratio**3)
             found[k, r, 0] = decay * ratio
             found[k, r, 1] = factors[0, r] * (low * density * flat + low * low * tilt * (sloped - flat))
-            flat, sloped = _integral(rate + 2, width, decay * inverse**2), _integral(rate + 3, width, decay * inverse**3)
+            flat, sloped = (
+                _integral(rate + 2, width, decay * inverse**2),
+                _integral(rate + 3, width, decay * inverse**3),
+            )
             found[k, r, 2], there = decay * inverse, density + tilt * (high - low)
             found[k, r, 3] = factors[1, r] * (high * there * flat + high * high * tilt * (sloped - flat))
     return found
@@ -167,6 +170,8 @@ def add_jumps(term: JumpTerm, columns: tuple[int, int], factor: float, u: Array,
         _convolve(recursions, cells, turns, states, sums)
         for i in range(max(columns[0], 1), min(columns[1], len(x) - 1)):
             start, there = places[0, i], places[1, i]
-            here = values[start] + _rise(slopes[start], turns[i], tilts[start, 0], tilts[start, 1], x[i] - points[start])
+            here = values[start] + _rise(
+                slopes[start], turns[i], tilts[start, 0], tilts[start, 1], x[i] - points[start]
+            )
             jumped = values[there] + x[i] * (mean - centre) * slopes[there] + points[there] * sums[there]
             result[j, i] += factor * (intensity * (u[j, i] + jumped - here) + source[i])
