@@ -121,8 +121,8 @@ def _sensitivity(greek: str, piece: Piece, market: Array, base: Evidence, edge: 
     """As in `bumps`, but with one size of bump. Also the rows that need a smaller one, which `bumps` would try."""
     rows, wanted, evidence = piece.rows, bumps.DERIVATIVES[greek], [base]
     rates = rows["rate"] + market[1, INTEREST] / market[1, TIME]
-    shift = bumps.first_shift(wanted, piece.spreads, rows["expiry"], rates, rows["spot"], rows["american"])
-    for times in wanted.shifts:
+    shift = bumps.first_shift(wanted, piece.spreads, rows["expiry"], rates, rows["spot"])
+    for times in wanted.formula.shifts:
         bumped = rows.copy()
         bumped[BUMPED_COLUMNS[wanted.input]] += times * shift
         evidence.append(replay(piece, bumped, market)[0])

@@ -18,15 +18,31 @@ from adaptive.problems.posing import alive_alike
 from estimators import Array, Mask
 
 BUMP = 2e-3  # of the distance over which the price changes its shape
-# A second difference needs a longer one, and longer again to average over the boundary's passing from node to node.
-SECOND_ORDER_BUMP, NOISY_BUMP = 4.0, 4.0
 # Beside the exercise boundary that distance is far shorter, so the bump is tried this many times smaller too.
 SMALLER, MOST_BUMPS = 30.0, 3
 CURVED = 0.01  # a price whose slope changes by this share over a bump calls for that
 LEAST_RATE = 2e-3
 PRICE_ROUNDING = 1e-13  # in a price, relative to the strike
+QUOTE_ROUNDING = 1e-10  # in a delta or a theta, relative to itself
 GREEK_COST = 2.0  # of one Greek, as a multiple of the price's
 NUDGE = "nudge"  # a vega from one shift, which is enough to steer a search, and has no estimate of its error
+
+
+class Formula(NamedTuple):
+    """A difference formula. Weights start with that of no shift."""
+
+    order: int
+    length: float  # of its bump, over the usual
+    shifts: tuple[int, ...]  # in bumps
+    weights: tuple[float, ...]
+    bias: tuple[float, ...]  # these give the error of a cruder formula
+    least_share: float  # of that, which this one is taken to have
+
+
+ONE_WAY = Formula(1, 1.0, (1, 2), (-1.5, 2.0, -0.5), (1.0, -2.0, 1.0), 10 * BUMP)  # since a volatility may be 0
+ONE_SHIFT = Formula(1, 1.0, (1,), (-1.0, 1.0), (0.0, 0.0), 0.0)
+# A long bump averages over the passing of the exercise boundary from node to node.
+BOTH_WAYS = Formula(2, 16.0, (-1, 1, -2, 2), (-2.5, 4 / 3, 4 / 3, -1 / 12, -1 / 12), (-1.5, 1, 1, -0.25, -0.25), 1 / 3)
 
 
 class Derivative(NamedTuple):
@@ -34,21 +50,16 @@ class Derivative(NamedTuple):
 
     row: int
     input: str
-    order: int = 1
-
-    @property
-    def shifts(self) -> range:
-        """The multiples of a bump that a second-order formula needs. They go one way, since a volatility may be 0."""
-        return range(1, self.order + 2)
+    formula: Formula = ONE_WAY
 
 
 DERIVATIVES = {
     "vega": Derivative(0, "vega"),
     "rho": Derivative(0, "rho"),
     "vanna": Derivative(1, "vega"),
-    "volga": Derivative(0, "vega", 2),
+    "volga": Derivative(0, "vega", BOTH_WAYS),
     "charm": Derivative(3, "spot"),  # delta by time is theta by spot
-    NUDGE: Derivative(0, "vega", 0),
+    NUDGE: Derivative(0, "vega", ONE_SHIFT),
 }
 Pose = Callable[[Model, Array, Settings], Problem]
 
@@ -97,15 +108,15 @@ def _sensitivity(
     constrained = problem.layers[0].constrained
     # Sweeps are too noisy for a bump that is in proportion to the rate.
     rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.axes) == 1 else math.inf
-    shift = first_shift(greek, spread, expiry, rate, spots, constrained)
+    shift = first_shift(greek, spread, expiry, rate, spots)
     if greek.input == "spot":
-        shift = np.where(alive_alike(contract, spots, spots + len(greek.shifts) * shift), shift, -shift)
+        shift = np.where(alive_alike(contract, spots, spots + max(greek.formula.shifts) * shift), shift, -shift)
     values, errors = np.zeros(len(spots)), np.where(evidence.surely_exercised, 0.0, np.inf)
     wanted, crossed, spent = errors > 0, errors > 0, base.work.spent
     for tries in range(1, MOST_BUMPS + 1):
         if not wanted.any():
             break
-        bumped = [shifted(greek.input, times * shift) for times in greek.shifts]
+        bumped = [shifted(greek.input, times * shift) for times in greek.formula.shifts]
         value, error, crosses, curved = difference(greek, [evidence, *bumped], shift, problem.unit)
         better = wanted & (crossed | (error < errors))
         values[better], errors[better], crossed = value[better], error[better], crosses
@@ -120,20 +131,19 @@ def _sensitivity(
     return values, errors
 
 
-def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array, constrained: Any) -> Any:
+def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array) -> Any:
     """The exercise boundary can move in proportion to the `rate`, which is infinite where there is none."""
     if greek.input == "rho":
         return BUMP * np.minimum(
             np.minimum(np.minimum(spread, 1) / expiry, 0.1), spread * np.maximum(np.abs(rate), LEAST_RATE)
         )
-    longer = SECOND_ORDER_BUMP * np.where(constrained, NOISY_BUMP, 1.0) if greek.order == 2 else 1.0
-    return BUMP * longer * spread * (spots if greek.input == "spot" else 1 / np.sqrt(expiry))
+    return BUMP * greek.formula.length * spread * (spots if greek.input == "spot" else 1 / np.sqrt(expiry))
 
 
 def steepness(greek: Derivative, reach: Any, spread: Any, expiry: Any, spots: Array) -> Any:
     """How fast the chance of reaching an end of the domain grows with the input, relatively."""
     distance = {"vega": reach * np.sqrt(expiry), "rho": expiry, "spot": 1 / spots}[greek.input]
-    return (reach / spread * distance) ** greek.order
+    return (reach / spread * distance) ** greek.formula.order
 
 
 def difference(greek: Derivative, evidence: list[Evidence], shift: Any, unit: Any) -> tuple[Array, Array, Mask, Mask]:
@@ -143,16 +153,17 @@ def difference(greek: Derivative, evidence: list[Evidence], shift: Any, unit: An
     """
     quotes = np.array([each.quotes[greek.row : greek.row + 1, -3:] for each in evidence])
     crosses = np.logical_or.reduce([each.contact[-1, 0] >= ON for each in evidence])
-    if not greek.order:
-        value = evidence[0].extrapolated((quotes[1] - quotes[0]) / shift)[0, 0]
+    formula = greek.formula
+    by_level, bias = (
+        np.tensordot(weights, quotes, 1) / shift**formula.order for weights in (formula.weights, formula.bias)
+    )
+    if formula is ONE_SHIFT:
+        value = evidence[0].extrapolated(by_level)[0, 0]
         return value, np.zeros(len(value)), crosses & False, crosses & False
-    # The first-order formula is off by `bias`, and this one by a share of that, unless it crosses the boundary.
-    bias = greek.order / 2 * np.diff(quotes, greek.order + 1, axis=0)[0] / shift**greek.order
-    by_level = np.diff(quotes, greek.order, axis=0)[0] / shift**greek.order - bias
-    second = greek.order + bool(greek.row) > 1  # of the price; such a derivative jumps at the boundary
+    second = formula.order + bool(greek.row) > 1  # of the price; such a derivative jumps at the boundary
     (value,), (error,) = greeks_beside_boundary(evidence[0], by_level, 0 if second else None)
-    bias = 2 * np.abs(bias[0, -1, : None if second else 1]).max(axis=0)
-    share = np.where(crosses, 2.0, np.clip(bias / (np.abs(value) + 1e-300), 10 * BUMP * greek.order**2, 1.0))
-    size = np.abs(quotes[0, 0, -1]).max(axis=0) * 1e3 if greek.row else unit
-    error = error + share * bias + PRICE_ROUNDING * size / np.abs(shift) ** greek.order
-    return value, error, crosses, bias > CURVED * greek.order**4 * np.abs(value)
+    bias = np.abs(bias[0, -1, : None if second else 1]).max(axis=0)
+    share = np.where(crosses, 2.0, np.clip(bias / (np.abs(value) + 1e-300), formula.least_share, 1.0))
+    size = QUOTE_ROUNDING * np.abs(quotes[0, 0, -1]).max(axis=0) if greek.row else PRICE_ROUNDING * unit
+    error = error + share * bias + size / np.abs(shift) ** formula.order
+    return value, error, crosses, bias > CURVED * formula.length * np.abs(value)
