@@ -183,10 +183,10 @@ def test_the_interpolation_estimate_covers_its_error(function):
     nodes, points, worst = np.linspace(0, 1, 9), np.linspace(0.01, 0.99, 50), []
     for some in (nodes, np.linspace(0, 1, 17)):
         values = np.broadcast_to(function(some)[:, None, None], (len(some), 1, 50)).copy()
-        (found,), (errors,) = interpolate(some, values, 0 * values, points, 4)
+        (found,), (errors,) = interpolate(some, values, 0 * values, points, 6)
         assert (np.abs(found - function(points)) <= errors + 1e-14).all()
         worst.append(errors.max())
-    assert worst[1] < min(worst[0] / 3, 2e-3)
+    assert worst[1] < min(worst[0] / 3, 0.01)
 
 
 def test_the_lanes_vectorise():

@@ -1,8 +1,8 @@
 """Sharing work among strikes where no one solve serves them all: with cash dividends, or a local volatility.
 
 A few strikes of a strip are anchors, with solves of their own. Each gives a view of the other rows, which is exact at
-its own strike, and a row's views are interpolated to its strike. The last terms of that polynomial estimate its error.
-Rows that miss become anchors in turn, so at worst every row has its own solve.
+its own strike, and a row's views are interpolated to its strike. Rows whose estimated error
+is too large become anchors in turn, so at worst every row has its own solve.
 
 If the model scales with the strike then V = K u(S/K, D/K), and an anchor views each row at the row's own S/K, so that
 only the dividends are wrong. Otherwise its view is simply its own price.
@@ -26,8 +26,8 @@ from adaptive.inputs.models import Model
 from estimators import Array
 from estimators.interpolation import interpolate
 
-# The anchors at first, and in one polynomial; by whether the model scales with the strike.
-FIRST_ANCHORS, STENCIL = {True: 4, False: 9}, {True: 4, False: 6}
+FIRST_ANCHORS = {True: 7, False: 9}  # by whether the model scales with the strike
+STENCIL = 6  # anchors in one polynomial
 WORTH_IT = 3  # rows for each first anchor
 FEWEST_IN_GAP = 3  # rows that still miss; fewer are cheaper alone, since an anchor must be more exact
 ANCHOR_SHARE = 0.45  # of the tolerance, for an anchor's own error
@@ -44,6 +44,7 @@ class Strip:
         self._anchors: list[int] = []
         self._views = np.empty((2, 0, size, len(rows)))  # values and errors, by anchor, quantity and row
         even = np.linspace(np.log(self._strikes[0]), np.log(self._strikes[-1]), FIRST_ANCHORS[self._scales])
+        self._gap = even[1] - even[0]
         self.wanted: list[int] = np.unique(np.abs(np.log(self._strikes) - even[:, None]).argmin(axis=1)).tolist()
 
     def job(self, anchor: int) -> Job:
@@ -55,7 +56,8 @@ class Strip:
         above = min([other for other in self._anchors if other > anchor], default=len(self.rows))
         seen = below + np.flatnonzero(self.open[below:above])
         units = self._strikes[seen] / strike
-        tols = ANCHOR_SHARE * self._tols[seen] / units
+        # A view from several anchors away has little weight.
+        tols = ANCHOR_SHARE * self._tols[seen] / units * np.maximum(np.abs(np.log(units)) / self._gap, 1.0) ** 2
         return Job(seen, contract, self._model, self._spot / units, tols, units, None, len(seen) // SPARE)
 
     def learn(self, jobs: list[Job], answers: list[Priced]) -> tuple[Indices, Priced]:
@@ -67,16 +69,22 @@ class Strip:
         self._anchors += self.wanted
         self._views = np.concatenate((self._views, views), axis=1)
         waiting = np.flatnonzero(self.open)
-        places, (values, errors) = self._places, self._views[..., waiting]
-        values, errors = interpolate(places[self._anchors], values, errors, places[waiting], STENCIL[self._scales])
+        values, errors = self._interpolate(waiting)
         passed = (errors[0] <= AIM * self._tols[waiting]) & np.isfinite(values + errors).all(axis=0)
         self.open[waiting[passed]] = False
         left = np.setdiff1d(waiting[~passed], self._anchors)
         gaps = np.split(left, np.flatnonzero(np.diff(np.searchsorted(sorted(self._anchors), left))) + 1)
         self.wanted = [int(gap[len(gap) // 2]) for gap in gaps if len(gap) >= FEWEST_IN_GAP]
-        values[0] = np.maximum(values[0], 0.0)
         stats = [each for answer in answers for each in answer.stats]
         return self.rows[waiting[passed]], Priced(values[:, passed], errors[:, passed], {}, stats)
+
+    def _interpolate(self, rows: Indices) -> tuple[Array, Array]:
+        order = np.argsort(self._anchors)
+        nodes, points = self._places[self._anchors][order], self._places[rows]
+        views, doubts = np.ascontiguousarray(self._views[:, order][..., rows])
+        values, errors = interpolate(nodes, views, doubts, points, STENCIL)
+        values[0] = np.maximum(values[0], 0.0)
+        return values, errors
 
 
 def across_strikes(
