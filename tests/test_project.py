@@ -25,10 +25,11 @@ LAYOUT = {
     package: set(re.findall(r"`(\w+)`", files))
     for package, files in re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", read(ROOT / "docs/architecture.md"), re.MULTILINE)
 }
+PAGES = ("guide", "books", "recipes", "chain-files")
 FLOW = ["adaptive.errors", *LAYOUT]
 
 
-@pytest.mark.parametrize("name", ["README.md", "docs/guide.md", "docs/chain-files.md"])
+@pytest.mark.parametrize("name", ["README.md", *(f"docs/{page}.md" for page in PAGES)])
 def test_examples_run(name, monkeypatch):
     monkeypatch.chdir(ROOT)
     assert examples(ROOT / name)
