@@ -1,7 +1,8 @@
-"""True error against time, for us and for QuantLib, on American options and on chains. Needs the `benchmark` extra."""
+"""True error against time, for us and for QuantLib, on American options and on books. Needs the `benchmark` extra."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
+from studies import books
 from studies.independent import integral_equation
 from studies.report import Report, main, panels, timed
 
@@ -21,7 +23,6 @@ FAMILIES: dict[str, tuple[tuple[float, ...], list[Any]]] = {
     "cash dividends": ((1e-4, 1e-5, 1e-6, 1e-7), ONE_AXIS),
     "Heston": ((1e-4, 1e-5, 1e-6), [(25, 50, 12), (50, 100, 25), (100, 100, 50), (100, 200, 50), (200, 400, 100)]),
 }
-CHAIN_DAYS = (1, 2, 5, 7, 14, 21, 30, 45, 60, 90, 120, 180, 270, 360, 540, 720)
 
 
 def draw(family: str, random: np.random.Generator) -> Case:
@@ -61,9 +62,9 @@ def ours(tolerance: float, case: Case) -> float:
 
 
 def theirs(engine: Callable[[Any, float], Any], case: Case) -> float:
-    from studies.quantlib_engines import value
+    from studies.quantlib_engines import valuation
 
-    return value(case[0], engine(*case[1:]))
+    return valuation(case[0], engine(*case[1:]))()
 
 
 def single_options(report: Report) -> None:
@@ -108,45 +109,27 @@ def single_options(report: Report) -> None:
     report.figure("errors", "Lower and further left is better.", figure)
 
 
-def chains(report: Report) -> None:
-    from studies.quantlib_engines import finite_differences, fixed_point, value
+def with_jumps(report: Report) -> None:
+    from studies.quantlib_engines import finite_differences
 
-    strikes = np.linspace(60, 140, 10 if report.quick else 200).tolist()
-    chain = [
-        ad.Vanilla(right, k, days / 360, "american")
-        for days in CHAIN_DAYS
-        for k in strikes
-        for right in ("call", "put")
-    ]
-    flat, stochastic = ad.BlackScholes(0.05, 0.2, 0.015), ad.Heston(0.05, 0.03, 2.0, 0.04, 0.6, -0.7, 0.015)
-    peers: list[tuple[str, Any, str, Any, int]] = [
-        ("Black-Scholes", flat, "QdFp, fast", fixed_point(flat, 100.0, "fastScheme"), 7),
-        ("Black-Scholes", flat, "QdFp, accurate", fixed_point(flat, 100.0), 7),
-        ("Heston", stochastic, "FD, default grid", finite_differences(stochastic, 100.0, (100, 100, 50)), 157),
-    ]
+    random, jumps = np.random.default_rng(report.seed), ad.LognormalJumps(0.5, -0.15, 0.2)
     rows = []
-    for name, model, peer, engine, every in report.each(peers, "chains"):
-        result, seconds = timed(partial(ad.price_many, chain, model, 100.0), 1.0)
-        values, their_seconds = np.array(
-            [timed(partial(value, contract, engine), 0.0) for contract in chain[::every]]
-        ).T
-        times = {
-            "our µs": 1e6 * seconds / len(chain),
-            "their µs": 1e6 * their_seconds.mean(),
-            "ratio": their_seconds.mean() * len(chain) / seconds,
-        }
-        rows.append(
-            {"model": name, "options": len(chain), "peer": peer}
-            | times
-            | {"largest difference": np.abs(result.price[::every] - values).max() / 100}
-        )
-    report.table(
-        "chains",
-        "`price_many` to 1e-5 of each strike, per option, with the peer on a sample of the same options.",
-        rows,
-        ".4g",
-        **{"largest difference": ".0e"},
-    )
+    for name, family, peer in (
+        ("Merton", "Black-Scholes", "ours without jumps"),
+        ("Bates", "Heston", "QuantLib FD, default grid"),
+    )[: 1 if report.quick else None]:
+        plain = [draw(family, random) for _ in range(2 if report.quick else 8)]
+        cases = [(contract, replace(model, jumps=jumps), spot) for contract, model, spot in plain]
+        exact, mine = np.array([truth("Heston", case) for case in cases]), partial(ours, 1e-5)
+        others = [partial(mine, case) for case in plain]
+        if family == "Heston":
+            others = [partial(theirs, partial(finite_differences, grid=(100, 100, 50)), case) for case in cases]
+        values, seconds = np.array([timed(partial(mine, case), 0.03) for case in cases]).T
+        their_values, their_seconds = np.array([timed(other, 0.03) for other in others]).T
+        row = {"model": name, "error": np.abs(values - exact).max() / STRIKE, "ms": 1e3 * seconds.mean(), "peer": peer}
+        row |= {"their ms": 1e3 * their_seconds.mean(), "our time / theirs": seconds.sum() / their_seconds.sum()}
+        rows.append(row | ({"their error": np.abs(their_values - exact).max() / STRIKE} if family == "Heston" else {}))
+    report.table("jumps", "The same puts with lognormal jumps, to 1e-5 of the strike.", rows, ".3g")
 
 
 def run(report: Report) -> None:
@@ -154,7 +137,8 @@ def run(report: Report) -> None:
         report.text("Not run: install `adaptive-options[benchmark]` for QuantLib.")
         return
     single_options(report)
-    chains(report)
+    with_jumps(report)
+    books.run(report)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ import adaptive as ad
 from adaptive import cli
 from adaptive.books import chains, executors
 from estimators import cache
-from studies.independent import closed_form
+from studies.independent import closed_form, jumps
 
 DATA = Path(__file__).parent / "data"
 FLAT = "--spot 100 --expiry 1 --rate 5% --vol 0.25"
@@ -207,3 +207,47 @@ def test_an_interrupt_stops_the_workers_within_a_second():
         executors.run_all(work, [False, True, True], pool, interrupt)
     pool.shutdown()  # as the interpreter does on its way out
     assert time.monotonic() - stopped[0] < 1
+
+
+def price_of(run):
+    status, out, err = run
+    assert (status, err) == (0, "")
+    return json.loads(out)["price"][0]
+
+
+def test_dates_and_a_desks_terms_are_the_librarys(adaptive):
+    line = (
+        "price C --today 2026-03-02T12:00 --day-count act/360 --expiry 2026-08-29T12:00 --spot 100 --strike 100 --json "
+        "--rate 2026-05-31T12:00:4%,1:5% --vol 0.25 --dividend 2026-04-01T12:00:1.5 --escrowed --exercise American "
+        "--earliest 2026-03-11T12:00 --lower 85 --window 2026-01-01,2026-05-31T12:00"
+    )
+    contract = ad.Barrier(ad.Vanilla("call", 100, 0.5, "american", 9 / 360), 85, window=(0, 0.25))
+    model = ad.BlackScholes(ad.Curve([0.25, 1], [0.04, 0.05]), 0.25, 0, [ad.CashDividend(30 / 360, 1.5)], escrowed=True)
+    assert price_of(adaptive(line)) == ad.price(contract, model, 100).price
+    assert "give --today" in adaptive("price put --strike 100 --spot 100 --expiry 2026-06-19 --rate 0 --vol 0.2")[2]
+
+
+def test_jumps_on_a_future(adaptive, tmp_path):
+    exact = jumps.merton_series("put", 100, 100, 1, 0.05, 0.05, 0.25, jumps.Merton(1, -0.1, 0.2))
+    terms = "--future --jumps lognormal:1,-0.1,0.2"
+    assert price_of(adaptive(f"price put --strike 100 {FLAT} {terms} --json")) == pytest.approx(exact, abs=1e-3)
+    (tmp_path / "c.csv").write_text("right,strike,vol\nput,100,0.25\nput,100,\n", encoding="utf-8")
+    adaptive(f"chain c.csv --out o.csv --spot 100 --expiry 1 --rate 5% --exercise european {terms}")
+    written = pd.read_csv(tmp_path / "o.csv")
+    assert (written["price"][0], written["status"][1]) == (pytest.approx(exact, abs=1e-3), "vol is missing")
+    assert "lognormal:INTENSITY" in adaptive(f"price put --strike 100 {FLAT} --jumps lognormal:1,2")[2]
+
+
+@pytest.mark.parametrize(
+    "clock, days", [("--today 2026-03-02", 73), ("--date 2026-03-02T17:00 --expiry-time 11:00", 72.75)]
+)
+def test_a_dividends_date_counts_from_the_chains_quotes(adaptive, tmp_path, clock, days):
+    (tmp_path / "c.csv").write_text("right,strike,expiry\ncall,100,2026-05-14\ncall,100,2026-05-13\n", encoding="utf-8")
+    adaptive(
+        f"chain c.csv --out o.csv --spot 100 --rate 5% --vol 0.25 --exercise european {clock} --dividend 2026-05-14:3%"
+    )
+    exact = [
+        closed_form.european("call", spot, 100, life / 365, 0.05, 0, 0.25)
+        for spot, life in ((97, days), (100, days - 1))
+    ]
+    assert list(pd.read_csv(tmp_path / "o.csv")["price"]) == pytest.approx(exact)

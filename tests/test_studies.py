@@ -84,7 +84,9 @@ def test_benchmark(study):
     tables = study("benchmark")
     ours = tables["single"].query("pricer == 'adaptive'")
     assert (ours["error"] <= ours["setting"].str.removeprefix("tol ").astype(float)).all()
-    assert tables["chains"]["largest difference"][0] < 2e-5
+    assert (tables["books"]["our worst error"] <= 1e-5).all()
+    assert (tables["books"]["they meet"] >= 0.95).all()
+    assert tables["jumps"]["error"][0] <= 1e-5
 
 
 def test_compliance(study):
@@ -94,3 +96,5 @@ def test_compliance(study):
     assert tables["greeks"]["covered"].iloc[-1] >= 0.97
     assert (totals["outside tolerance"], totals["refused"]) == (0, 0)
     assert totals["covered"] >= 0.98
+    in_books = tables["totals"].iloc[-1]
+    assert (in_books["outside tolerance"], in_books["refused"], in_books["checked"] > 10) == (0, 0, True)

@@ -23,8 +23,9 @@ from adaptive.solvers.lanes import LANES
 from estimators import Array, Mask
 from estimators.nested import CORRECTION_WEIGHT
 
-RUNG = 1.2  # cells and steps are rounded to powers of this, so that rows find company
-RETRIES = (1.0, 1.6, 2.6, 4.2)  # times as fine, for the rows that still miss; any left then go the adaptive way
+# Each try is this many times as fine, for the rows that still miss. Its cells are rounded to powers of a rung, so that
+# rows find company, which is scarcer at each try. Any that are left go the adaptive way.
+TRIES = ((1.0, 1.2), (1.6, 1.4), (2.8, 2.0))
 LARGEST_PLAN = 40_000  # cells × steps at level 1; a finer row is better off adapting
 PIECE_WORK = 400_000  # cells × steps × rows in one job, which is about 20 ms: worth sending, and quick to interrupt
 BUMPED_COLUMNS = {"vega": "vol", "rho": "rate", "spot": "spot"}
@@ -45,12 +46,12 @@ def in_batches(rows: Rows, market: Array, greeks: tuple[str, ...], executor: Exe
     """Rows that are not tame, or fail their check, are left with an infinite error."""
     priced, found = Priced.blank(len(rows), greeks), survey_rows(rows, market)
     waiting = np.flatnonzero(found[CELLS])
-    for finer in RETRIES:
+    for finer, rung in TRIES:
         if not len(waiting):
             break
-        rungs = np.log(finer * found[:, waiting][[CELLS, STEPS]].T) / np.log(RUNG)
-        sizes = np.ceil(RUNG ** np.ceil(rungs - (0.5, 0.0))).astype(np.intp)  # every period must keep its step
-        order = np.lexsort(sizes.T)
+        cells = rung ** np.round(np.log(finer * found[CELLS, waiting]) / np.log(rung))
+        sizes = np.ceil(np.column_stack((cells, finer * found[STEPS, waiting]))).astype(np.intp)
+        order = np.lexsort(sizes.T[::-1])
         order = order[sizes[order].prod(axis=1) <= LARGEST_PLAN]
         waiting, sizes = waiting[order], sizes[order]
         parts = _parts(sizes)
@@ -70,7 +71,7 @@ def _passed(answer: tuple[Priced, Mask]) -> int:
 
 def _parts(sizes: Indices) -> list[slice]:
     """Runs of about equal work, cut only where a block of lanes ends anyway."""
-    first = np.flatnonzero(np.diff(sizes, axis=0, prepend=0).any(axis=1))
+    first = np.flatnonzero(np.diff(sizes[:, 0], prepend=0))
     places = np.arange(len(sizes)) - np.repeat(first, np.diff(first, append=len(sizes)))
     blocks = np.flatnonzero(places % LANES == 0)
     work = np.cumsum(LANES * sizes[blocks].prod(axis=1)) // PIECE_WORK

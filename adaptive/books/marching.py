@@ -1,6 +1,7 @@
 """Stock plans for vanillas under Black-Scholes, sized row by row and replayed side by side in lanes.
 
-Rows in one block have only their numbers of cells and steps in common. Each has its own mesh, steps and events.
+Rows in one block have only their number of cells in common. Each has its own mesh, steps and events, and one with
+fewer steps waits before it starts.
 """
 
 import math
@@ -188,15 +189,16 @@ def _to_quotes(row: Any, path: Array, periods: int, found: Array, out: Array) ->
 def replay_rows(rows: Rows, plans: Rows, market: Array, sizes: Indices, readings: Array, lifted: Array) -> None:
     """Fill in `readings`, by row, level, quantity and neighbour, and `lifted` as in `lanes`.
 
-    Each row takes the mesh and steps that suit its counterpart in `plans`, with the cells and steps in `sizes`.
+    Each row takes the mesh and steps that suit its counterpart in `plans`, with the cells and steps in `sizes`, by
+    which the rows are sorted.
     """
     paths, first = np.empty((2, LANES, *line.path_space(market).shape)), 0
     while first < len(rows):
-        stop, (cells, steps) = first, sizes[first]
-        while stop < min(first + LANES, len(rows)) and sizes[stop, 0] == cells and sizes[stop, 1] == steps:
+        stop, cells = first, sizes[first, 0]
+        while stop < min(first + LANES, len(rows)) and sizes[stop, 0] == cells:
             stop += 1
         block = slice(first, stop)
-        _replay_block(rows[block], plans[block], market, cells, steps, paths, readings[block], lifted[block])
+        _replay_block(rows[block], plans[block], market, cells, sizes[block, 1], paths, readings[block], lifted[block])
         first = stop
 
 
@@ -206,19 +208,24 @@ def _replay_block(
     plans: Rows,
     market: Array,
     cells: int,
-    steps: int,
+    steps: Indices,
     paths: Array,
     readings: Array,
     lifted: Array,
 ) -> None:
     periods, points, durations = np.empty(LANES, np.intp), np.empty((LANES, len(OFFSETS))), np.empty(LANES)
+    most = 0
     for lane, row in enumerate(rows):
+        most = max(most, steps[lane])
         periods[lane] = line.trace(row, market, paths[0, lane])
         line.trace(plans[lane], market, paths[1, lane])
     for index, level in enumerate(FIRST_LEVELS):
         nodes = level * cells + 1
         (space, step), meshes, u = lanes.lane_space(nodes), np.empty((LANES, nodes)), np.empty((1, nodes))
-        programme = np.zeros((level * steps, DATE + LANES))
+        programme = np.zeros((level * most, DATE + LANES))
+        for terms in programme:
+            for lane in range(LANES):
+                terms[lanes.FLOOR_LEVEL + lane], terms[DATE + lane] = -math.inf, -1
         for lane, row in enumerate(rows):
             path, planned = paths[0, lane], paths[1, lane]
             x = _mesh(plans[lane], planned, periods[lane], cells, level)
@@ -226,7 +233,8 @@ def _replay_block(
                 meshes[lane, i] = x[i]
             lanes.load_mesh(space, lane, row.sign > 0, x)
             lanes.load_values(space, lane, row.sign > 0, on_mesh(x, *_payoff(row, path))[0])
-            durations[lane] = _programme(row, path, planned, periods[lane], steps, level, programme[:, lane:])
+            own = programme[level * (most - steps[lane]) :, lane:]
+            durations[lane] = _programme(row, path, planned, periods[lane], steps[lane], level, own)
             if not index:
                 width = stock.STOCK_NEIGHBOURS * math.sqrt(planned[0, CLOCK])
                 offsets = neighbourhood(np.full(1, line.start(plans[lane], planned, periods[lane])), x, width)

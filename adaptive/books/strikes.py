@@ -58,7 +58,16 @@ class Strip:
         units = self._strikes[seen] / strike
         # A view from several anchors away has little weight.
         tols = ANCHOR_SHARE * self._tols[seen] / units * np.maximum(np.abs(np.log(units)) / self._gap, 1.0) ** 2
-        return Job(seen, contract, self._model, self._spot / units, tols, units, None, max(len(seen) // SPARE, FEWEST_IN_GAP - 1))
+        return Job(
+            seen,
+            contract,
+            self._model,
+            self._spot / units,
+            tols,
+            units,
+            None,
+            max(len(seen) // SPARE, FEWEST_IN_GAP - 1),
+        )
 
     def learn(self, jobs: list[Job], answers: list[Priced]) -> tuple[Indices, Priced]:
         """Take in the solves of the anchors that were `wanted`, and want others. Returns the rows that this settles."""

@@ -5,7 +5,7 @@ CALL = 4e-5  # one pass through Python, as for a step, an event, a local volatil
 # For one node:
 LINE_SOLVE = 7e-9  # in one line solve or sweep
 CACHED_NODES = 60_000  # beyond this many, that costs up to three times as much
-JUMP = 4e-8  # in one step
+JUMP_TERM = 4e-8  # in one step
 EVENT = 1e-8
 CARRY = 6e-8
 VOLATILITY = 3e-8  # in a function of a few array operations

@@ -103,7 +103,8 @@ def _eliminate(near: Array, step: Array, node: float) -> None:
         near[at + EARLIER], near[at + RHS], near[at + NOW], near[at + LINK] = now, rhs, value, link
         held = value + link * _floor(near, step, lane, lane) <= _floor(near, step, at, lane)
         held &= step[FLOOR_LEVEL + lane] > -math.inf
-        step[FREE + lane] = min(step[FREE + lane], math.inf if held else node)
+        # As a choice this would become a masked store, which takes longer than all the rest on some processors.
+        step[FREE + lane] += (not held) * (node - step[FREE + lane])
 
 
 @inner_kernel

@@ -69,7 +69,7 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
     pivots, links, values = work[0], work[1], work[2]
     n, lines = values.shape
     first, stride = (0, 1) if floor[0] >= floor[-1] else (n - 1, -1)
-    carried, gaps = np.zeros(lines), np.zeros(lines)
+    carried, free, broken = np.zeros(lines), np.zeros(lines), np.zeros(lines)
     for j in range(len(rhs)):
         for k in range(n):
             values[k, j] = rhs[j, k]
@@ -85,12 +85,13 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
             value = values[i, j] + links[i, j] * carried[j]
             lifted = value <= least
             values[i, j] = carried[j] = least if lifted else value
-            # 1 once contact has a gap, and 2 if there is more after it, which breaks Brennan-Schwartz's assumption.
-            gaps[j] = max(gaps[j], (2 * min(gaps[j], 1.0) if value < least - CONTACT_SLACK else 0.0) if lifted else 1.0)
+            # Contact after a free node breaks Brennan-Schwartz's assumption. Sums vectorise better than choices.
+            free[j] += not lifted
+            broken[j] += free[j] * (value < least - CONTACT_SLACK)
     for j in range(len(u)):
         for k in range(n):
             u[j, k] = values[k, j]
-        if gaps[j] > 1:
+        if broken[j]:
             line = bands.copy()
             for band in range(3):
                 for k in range(n):

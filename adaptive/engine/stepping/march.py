@@ -199,7 +199,7 @@ class March:
         """Add the explicit part of u_τ, which solvers leave out, and pay for it in each of the `steps`."""
         if operator.jumps is not None:
             operator.add_explicit(1.0, state[VALUE], state[SLOPE])
-            self.work.spend(costs.JUMP * self._size * (steps + 1))
+            self.work.spend(costs.JUMP_TERM * self._size * (steps + 1))
 
     def _step_or_halve(self, age: float, tolerance: float, halvings: int) -> None:
         saved, middle = self.save(), (self.age + age) / 2

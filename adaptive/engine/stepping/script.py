@@ -42,7 +42,7 @@ def play(problem: Problem, mesh: Mesh, all_ages: list[Array], work: Work) -> Sur
     _play(x, columns, reflect, jumps, start, *problem.script(mesh), ages, ends, state, floor)
     if jumps is not None:
         add_jumps(jumps, columns, 1.0, state[VALUE], state[SLOPE])
-        work.spend(costs.JUMP * len(x) * len(ages))
+        work.spend(costs.JUMP_TERM * len(x) * len(ages))
     return Surface(mesh, state, floor, *columns)
 
 
