@@ -82,7 +82,7 @@ def run(report: Report) -> None:
             )
         rows.append(found)
     caption = (
-        f"`price_chain` to {TOLERANCE:g} of each strike, per option, on every core. The peer prices a sample on one, at "
+        f"`price_chain` to {TOLERANCE:g} of each strike, per option, on all cores. The peer prices a sample on one, at "
         f"its cheapest setting that meets that tolerance on {MET:.0%} of it. The truth is our own, ten times tighter."
     )
     report.table("books", caption, rows, ".4g", **{"our worst error": ".0e", "they meet": ".0%"})
