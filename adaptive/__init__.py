@@ -47,6 +47,7 @@ __all__ = [
     "DoubleExponentialJumps",
     "Exercise",
     "FarField",
+    "Fit",
     "Greek",
     "Heston",
     "ImpliedVols",
@@ -69,21 +70,30 @@ __all__ = [
     "Vanilla",
     "Variant",
     "VolGrid",
+    "calibrate",
     "implied_vol",
+    "imply_carry",
     "invert_chain",
+    "load_model",
     "price",
     "price_chain",
     "price_many",
     "read_chain",
+    "save_model",
     "solve",
 ]
 
 if TYPE_CHECKING:
     from adaptive.books.chains import invert_chain, price_chain
-    from adaptive.files import read_chain
+    from adaptive.files import load_model, read_chain, save_model
+    from adaptive.fitting.calibration import calibrate
+    from adaptive.fitting.carry import imply_carry
+    from adaptive.fitting.result import Fit
 else:  # hidden from type checkers, which would take it to make any misspelt name valid
     # These need pandas, which takes as long to import as everything else together.
     _LATER = {"read_chain": "files", "price_chain": "books.chains", "invert_chain": "books.chains"}
+    _LATER |= {"calibrate": "fitting.calibration", "imply_carry": "fitting.carry", "Fit": "fitting.result"}
+    _LATER |= {"load_model": "files", "save_model": "files"}
 
     def __getattr__(name: str) -> Any:
         if name in _LATER:

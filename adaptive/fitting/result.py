@@ -1,0 +1,66 @@
+"""`Fit`: a calibrated model, and how well it matches the quotes."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from adaptive.errors import OK
+from adaptive.inputs.models import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_REASONS = 8
+_NUMBER = re.compile(r"(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """Printing it gives a report.
+
+    `table` is the chain with the quotes' `implied_vol` and the `model_price`, its `model_error` and its `model_vol`.
+    A row whose `status` is not "ok" was left out, for the reason there. Over the others, `rms` is the root mean square
+    of `model_vol - implied_vol`, and `inside` the share priced from bid to ask, or None if none has a spread.
+    `parameters` has each one's `value`, standard `error` and `note`; it is empty for a local volatility.
+    """
+
+    model: Model
+    table: pd.DataFrame
+    rms: float
+    inside: float | None
+    parameters: pd.DataFrame
+    spot: float
+    quote_date: str | None
+    _family: str
+    _drawn: pd.DataFrame = field(repr=False)  # the rows that were fitted, with the volatilities of their bids and asks
+
+    def __repr__(self) -> str:
+        used = self.table[self.table["status"] == OK]
+        left = self.table["status"][self.table["status"] != OK].str.replace(_NUMBER, "_", regex=True).value_counts()
+        median = (used["model_vol"] - used["implied_vol"]).abs().median()
+        lines = [
+            f"{self._family} fitted to {len(used)} of {len(self.table)} quotes, at a spot of {self.spot:g}",
+            f"error in volatility: {100 * self.rms:.3f} points rms, {100 * median:.3f} median",
+        ]
+        if self.inside is not None:
+            lines.append(f"inside bid and ask: {self.inside:.1%}")
+        for name, value, error, note in self.parameters.itertuples():
+            doubt = "" if note == "fixed" else f"± {error:.2g}"
+            lines.append(f"  {name:10}{value:>11.5g} {doubt:11}{note}".rstrip())
+        lines += ["left out:"] * bool(len(left)) + [f"{count:8} {why}" for why, count in left[:_MOST_REASONS].items()]
+        if len(left) > _MOST_REASONS:
+            lines.append(f"{left[_MOST_REASONS:].sum():8} for other reasons")
+        return "\n".join(lines)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """The model's smiles over the quotes, saved to `path` if there is one."""
+        from adaptive.pricing.smiles import finish_smiles, smile_panels
+
+        figure, panels = smile_panels(self._drawn)
+        for panel in panels:
+            strikes, vols = panel.quotes["strike"], panel.quotes["model_vol"]
+            panel.axes.plot(strikes, vols, color="black", linewidth=0.9, label=self._family)
+        return finish_smiles(figure, panels, path)

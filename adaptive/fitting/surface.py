@@ -1,0 +1,112 @@
+"""A local volatility that steps at each expiry, fitted one expiry after another.
+
+Any positive local volatility is free of arbitrage, so the quotes need no cleaning, and the fit no constraint.
+"""
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from adaptive.books.columns import Indices
+from adaptive.errors import ToleranceNotMet
+from adaptive.fitting.forward_equation import advance, read_off, step_ends, strike_mesh
+from adaptive.fitting.quotes import forwards
+from adaptive.fitting.rounds import Family
+from adaptive.fitting.targets import Targets
+from adaptive.inputs.models import LocalVol, Model
+from adaptive.inputs.vol_grid import VolGrid
+from estimators import Array
+
+MOST_KNOTS = 24  # at one expiry; more follow the noise in the quotes
+LADDER_GROWTH = 0.08  # of the gap between the table's spots, over their distance from today's
+FEWEST_QUOTES = 3  # a level, a skew and a curve
+# A local volatility stays within these factors of the least and the greatest implied one, and under the last number.
+LOWEST_FACTOR, HIGHEST_FACTOR, HIGHEST_LOCAL = 0.3, 4.0, 9.0
+# The penalty on the curvature of ln σ, in half-spreads. It costs a point or so of the share inside bid and ask.
+STIFFNESS = 1.0
+MESH_REACH = 6.0  # standard deviations, beyond the furthest strike
+LOG_NUDGE, MOST_SLICE_EVALUATIONS = 1e-6, 300  # an expiry usually takes 10 to 30
+
+
+class Surface(Family):
+    settled = 0.5  # a sixth of a half-spread
+
+    def __init__(self, targets: Targets) -> None:
+        super().__init__(targets)
+        quotes = targets.quotes
+        quotes.require(FEWEST_QUOTES, "a local volatility")
+        spreads, strikes = targets.vols * np.sqrt(quotes.terms), quotes.rows["strike"]
+        reach = np.abs(np.log(targets.moneyness)).max() + MESH_REACH * spreads.max()
+        self._mesh = strike_mesh(spreads.min(), min(reach, 50.0))
+        # All expiries take their knots from one ladder, which keeps the table small.
+        ends = np.arcsinh(np.log(np.array([strikes.min(), strikes.max()]) / quotes.spot) / spreads.min())
+        rungs = np.arange(np.floor(ends[0] / LADDER_GROWTH) - 1, np.ceil(ends[1] / LADDER_GROWTH) + 2)
+        ladder = quotes.spot * np.exp(spreads.min() * np.sinh(LADDER_GROWTH * rungs))
+        times = np.unique(quotes.terms).tolist()
+        self._slices = [
+            _Slice(targets, np.flatnonzero(quotes.terms == end), step_ends(start, end), ladder)
+            for start, end in zip([0.0, *times], times, strict=False)
+        ]
+
+    def fit(self, vols: Array) -> tuple[Model, Array]:
+        values, twins, market = np.zeros(len(self._mesh)), np.empty(len(vols)), self.targets.market
+        for each in self._slices:
+            values, twins[each.rows] = each.fit(vols[each.rows], self._mesh, values)
+        spots = np.unique(np.concatenate([each.knots for each in self._slices]))
+        table = [np.interp(spots, each.knots, np.exp(each.logs)) for each in self._slices]
+        grid = VolGrid(spots, [each.times[-1] for each in self._slices], table, "step")
+        return LocalVol(market.rate, grid, market.dividend_yield, market.dividends), twins
+
+
+class _Slice:
+    """The time between two expiries, with the `rows` that expire at its end. `logs` are ln σ at the spots `knots`."""
+
+    def __init__(self, targets: Targets, rows: Indices, times: Array, ladder: Array) -> None:
+        self.rows, self.times, self._targets = rows, times, targets
+        vols, strikes = targets.vols[rows], targets.quotes.rows["strike"][rows]
+        path = np.resize(targets.quotes.rows[rows[:1]], len(times) - 1)
+        path["expiry"], path["spot"] = times[1:], targets.quotes.spot
+        self._forwards = forwards(path, targets.market)
+
+        # Knots are even in a coordinate that counts standard deviations near the money, and their logarithm far out.
+        spread = vols[np.abs(np.log(targets.moneyness[rows])).argmin()] * np.sqrt(times[-1])
+        places, quoted = (np.arcsinh(np.log(spots / self._forwards[-1]) / spread) for spots in (ladder, strikes))
+        wanted = np.linspace(quoted.min(), quoted.max(), min(len(rows) + 1, MOST_KNOTS))
+        rungs = np.unique(np.abs(places - wanted[:, None]).argmin(axis=1))
+        rungs = rungs if len(rungs) > 1 else rungs[0] + np.arange(2)
+        self.knots, places = ladder[rungs], places[rungs]
+
+        self._bounds = np.log([LOWEST_FACTOR * vols.min(), min(HIGHEST_FACTOR * targets.vols.max(), HIGHEST_LOCAL)])
+        order = np.argsort(strikes)
+        self.logs = np.clip(np.log(np.interp(self.knots, strikes[order], vols[order])), *self._bounds)
+        slopes = np.diff(np.eye(len(rungs)), axis=0) / np.diff(places)[:, None]
+        self._penalty = STIFFNESS * np.diff(slopes, axis=0) / np.sqrt((places[2:] - places[:-2]) / 2)[:, None]
+        if len(rows) == 1:  # which shows no skew
+            self._penalty = slopes
+
+    def fit(self, vols: Array, mesh: Array, start: Array) -> tuple[Array, Array]:
+        """The time values on the `mesh` at expiry, and the volatilities of the rows' twins."""
+        moneyness, widths = self._targets.moneyness[self.rows], self._targets.widths[self.rows]
+
+        def march(logs: Array) -> tuple[Array, Array]:
+            values = advance(mesh, start, self.times, self._forwards, self.knots, np.exp(logs))
+            return values, self._targets.twin_vols(read_off(mesh, values, 1 / moneyness).T * moneyness, self.rows)
+
+        def misses(logs: Array) -> Array:
+            return np.append((march(logs[:, None])[1][0] - vols) / widths, self._penalty @ logs)
+
+        def slopes(logs: Array) -> Array:
+            twins = march(logs[:, None] + LOG_NUDGE * np.eye(len(logs), len(logs) + 1, 1))[1]
+            return np.vstack((((twins[1:] - twins[0]) / (LOG_NUDGE * widths)).T, self._penalty))
+
+        # Past a half-spread the loss grows linearly, so that a stale quote pulls no harder than one that is just out.
+        found = least_squares(
+            misses, self.logs, slopes, self._bounds, loss="soft_l1", ftol=1e-4, max_nfev=MOST_SLICE_EVALUATIONS
+        )
+        if not found.success:
+            raise ToleranceNotMet(
+                f"the local volatility did not converge at expiry {self.times[-1]:.4g}; check that expiry's quotes, or "
+                "leave them out"
+            )
+        self.logs = found.x
+        values, twins = march(found.x[:, None])
+        return values[:, 0].copy(), twins[0]

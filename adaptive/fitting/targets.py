@@ -1,0 +1,70 @@
+"""What a fit aims at: each quote's volatility, and how far from it a model may fairly be."""
+
+from concurrent.futures import Executor
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr
+
+from adaptive.books import black
+from adaptive.fitting.quotes import Quotes, at_zero_rates, forwards, inverted, outlook
+from adaptive.inputs.models import BlackScholes
+from estimators import Array
+
+PLAIN_WIDTH = 5e-4  # of volatility: the half-spread assumed in a chain that has none, that of a liquid market
+NARROWEST_WIDTH = 0.1  # of the median half-spread, so that no one quote rules a fit
+# A model's time value counts as at least this share of the quote's. Below it, the volatility would be rounding noise.
+FAINTEST = 1e-3
+
+
+class Targets:
+    """Quotes as Black-Scholes volatilities, which allow for their exercise and dividends, with half-spreads `widths`.
+
+    Each has a twin: the European option on the same forward. `values` are undiscounted time values per unit of strike.
+    """
+
+    def __init__(self, quotes: Quotes, market: BlackScholes, vols: Array, vegas: Array) -> None:
+        self.quotes, self.market, self.vols, self.vegas = quotes, market, vols, vegas
+        rows, seen, flat = quotes.rows, outlook(quotes.rows, market), outlook(*at_zero_rates(quotes.rows, market))
+        self.moneyness, self.floors, self.worths = seen[black.FORWARD], flat[black.FLOOR], seen[black.WORTH]
+        self.is_own_twin = (seen[black.EXACT] > 0) & (flat[black.EXACT] > 0)
+        self._roots, self._outward = np.sqrt(rows["expiry"]), np.where(self.moneyness < 1, 1.0, -1.0)
+
+        spreads = vols * self._roots
+        up = -np.abs(np.log(self.moneyness)) / spreads + spreads / 2
+        near, far = np.minimum(self.moneyness, 1), np.maximum(self.moneyness, 1)
+        self._values = near * ndtr(up) - far * ndtr(up - spreads)
+        self.time_values = rows["quote"] - self.floors
+        slopes = near * self._roots * np.exp(-(up**2) / 2) / np.sqrt(2 * np.pi)
+        self._powers = (slopes / self._values) / (vegas / self.time_values)
+
+        widths = (quotes.asks - quotes.bids) / (2 * vegas)
+        usual = PLAIN_WIDTH if np.isnan(widths).all() else np.nanmedian(widths)
+        self.widths = np.maximum(np.nan_to_num(widths, nan=usual), NARROWEST_WIDTH * usual)
+
+    @classmethod
+    def of(cls, quotes: Quotes, market: BlackScholes, executor: Executor) -> Self:
+        """At each strike, the option out of the money if it is quoted, since the other's price is mostly carry."""
+        rows = quotes.rows
+        inside = (rows["sign"] > 0) == (rows["strike"] <= forwards(rows, market))
+        others = quotes.keys(-1)
+        spare = inside & (others.isin(quotes.keys()) | others.isin(quotes.no_bid))
+        quotes = quotes.without(spare, "it is in the money, and the other right is quoted at its strike")
+        found, reasons = inverted(quotes.rows, quotes.rows["quote"], market, executor)
+        bad = ~((found["vega"] > 0) & (forwards(quotes.rows, market) > 0))
+        why = [reasons.get(row, "its price hardly depends on volatility") for row in np.flatnonzero(bad).tolist()]
+        return cls(quotes.without(bad, why), market, found["implied_vol"][~bad], found["vega"][~bad])
+
+    def twin_vols(self, values: Array, rows: slice | Array = slice(None)) -> Array:
+        """Black's volatilities of the twins of some `rows`. `values` may have a line for each of several models."""
+        values = np.hypot(np.maximum(values, 0.0), FAINTEST * self._values[rows])
+        signs, moneyness = (np.resize(each[rows], values.size) for each in (self._outward, self.moneyness))
+        return black.implied_spreads(signs, moneyness, values.ravel()).reshape(values.shape) / self._roots[rows]
+
+    def vols_at(self, prices: Array) -> Array:
+        """The options' volatilities at other prices, without a search: right at the quote in value and in slope.
+
+        It takes each twin's time value to be a power of the option's own.
+        """
+        shares = np.maximum(prices - self.floors, 0.0) / self.time_values
+        return self.twin_vols(self._values * shares**self._powers)
