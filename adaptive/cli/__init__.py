@@ -1,4 +1,4 @@
-"""The command line: `adaptive price` and `adaptive chain`."""
+"""The command line: `adaptive price`, `adaptive chain` and `adaptive fit`."""
 
 import gc
 import io
@@ -12,6 +12,7 @@ from numba.core import event
 
 from adaptive import __version__
 from adaptive.cli.chain import chain
+from adaptive.cli.fit import fit
 from adaptive.cli.flags import as_flags, notices
 from adaptive.cli.price import price
 from adaptive.errors import InvalidInput, ToleranceNotMet
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 app.command()(price)
 app.command()(chain)
+app.command()(fit)
 
 
 def _show_version(wanted: bool) -> None:

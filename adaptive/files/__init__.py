@@ -1,6 +1,17 @@
-"""Option-chain files: read them as vendors and desks save them, and write results safely."""
+"""Option chains, read as vendors and desks save them, and model files. Both are written safely."""
 
+from adaptive.files.models import load_model, read_model_file, save_model
 from adaptive.files.read import COLUMNS, read_chain
 from adaptive.files.write import check_destination, check_writable, same_file, write_chain
 
-__all__ = ["COLUMNS", "check_destination", "check_writable", "read_chain", "same_file", "write_chain"]
+__all__ = [
+    "COLUMNS",
+    "check_destination",
+    "check_writable",
+    "load_model",
+    "read_chain",
+    "read_model_file",
+    "same_file",
+    "save_model",
+    "write_chain",
+]

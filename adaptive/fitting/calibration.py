@@ -13,12 +13,12 @@ from adaptive.books.executors import executor_or_threads
 from adaptive.books.progress import shown
 from adaptive.errors import OK, InvalidInput
 from adaptive.fitting.carry import carry_of
-from adaptive.fitting.parametric import PARAMETERS, Parametric, given_values
+from adaptive.fitting.parametric import PARAMETERS, Parametric, given_values, heston_sketch
 from adaptive.fitting.quotes import at_zero_rates, inverted, usable_quotes
 from adaptive.fitting.result import Fit
 from adaptive.fitting.rounds import CLEAR_OF_ERROR, Family, Fitted, in_rounds
-from adaptive.fitting.surface import Surface
-from adaptive.fitting.targets import Targets
+from adaptive.fitting.surface import Surface, surface_sketch
+from adaptive.fitting.targets import FAINTEST, Targets
 from adaptive.inputs.checks import word
 from adaptive.inputs.market import Curve, Dividend
 from adaptive.inputs.models import BlackScholes, Heston
@@ -55,7 +55,7 @@ def calibrate(
     quotes.require(1, "a fit")
     with executor_or_threads(executor) as pool, shown("Fitting", USUAL_STAGES) as progress:
         if dividend_yield is None:
-            carry = carry_of(quotes, market, pool)
+            carry = carry_of(quotes, market, pool, heston_sketch if family in PARAMETERS else surface_sketch)
             market = replace(market, dividend_yield=carry.curve)
             unmatched = np.isin(quotes.terms, carry.unmatched)
             quotes = quotes.without(unmatched, "no yield makes the puts and calls of its expiry agree")
@@ -68,9 +68,10 @@ def calibrate(
 
 def _report(chain: pd.DataFrame, name: str, family: Family, fitted: Fitted, executor: Executor) -> Fit:
     targets, quotes = family.targets, family.targets.quotes
-    exact = inverted(quotes.rows, fitted.prices, targets.market, executor, fitted.vols)[0]["implied_vol"]
-    clear = np.isfinite(exact) & (fitted.prices - targets.floors > CLEAR_OF_ERROR * fitted.errors)
-    vols, flat = np.where(clear, exact, fitted.vols), at_zero_rates(quotes.rows, targets.market)[0]
+    least = np.maximum(CLEAR_OF_ERROR * fitted.errors, FAINTEST * (quotes.rows["quote"] - targets.floors))
+    clear = np.where(fitted.prices - targets.floors > least, fitted.prices, np.nan)
+    exact = inverted(quotes.rows, clear, targets.market, executor, fitted.vols)[0]["implied_vol"]
+    vols, flat = np.where(np.isnan(exact), fitted.vols, exact), at_zero_rates(quotes.rows, targets.market)[0]
     results = {
         "rate": flat["rate"],
         "dividend_yield": flat["dividend_yield"],

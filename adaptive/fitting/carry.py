@@ -2,11 +2,11 @@
 
 Parity, C - P = D (F - K), gives the forward of European options. American ones have no parity, so Newton's method then
 moves each forward until the put and the call at one strike have the same volatility. They should not quite: the
-premium for early exercise depends on the skew and the term structure. A rough Heston fit gives the gap to allow.
+premium for early exercise depends on the skew and the term structure. A rough fit of a model gives the gap to allow.
 """
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,7 +19,7 @@ from adaptive.books.columns import Indices, Rows
 from adaptive.books.executors import executor_or_threads, ignore
 from adaptive.books.routing import price_columns
 from adaptive.errors import InvalidInput
-from adaptive.fitting.parametric import DIFFUSION, sketch
+from adaptive.fitting.parametric import DIFFUSION, heston_sketch
 from adaptive.fitting.quotes import Quotes, forwards, inverted, outlook, usable_quotes
 from adaptive.fitting.targets import Targets
 from adaptive.inputs.market import Curve, Dividend, accrued
@@ -33,8 +33,10 @@ SETTLED_FORWARD, MOST_MOVES = 1e-5, 40  # a tenth of a basis point is well insid
 # The spot is suspect if the first forward is off the later trend by more than a usual move between closing bells, and
 # by more in a year than borrowing all but the scarcest shares costs.
 STALE_GAP, STALE_YIELD = 1e-3, 0.1
-LIKENESS_RANGE = 1.5  # standard deviations: the part of the smile where options near the money are exercised
-GAP_ACCURACY = 1e-3  # of volatility. Errors run at a tenth of the tolerance, which is under two basis points of forward.
+SAMPLE_RANGE = 1.5  # standard deviations: the part of the smile where options near the money are exercised
+GAP_ACCURACY = (
+    1e-3  # of volatility. Errors run at a tenth of the tolerance, which is under two basis points of forward.
+)
 
 
 class Carry(NamedTuple):
@@ -50,18 +52,20 @@ def imply_carry(chain: pd.DataFrame, rate: float | Curve, dividends: Sequence[Di
     """
     market = BlackScholes(rate, 0.0, 0.0, dividends)
     with executor_or_threads(None) as pool:
-        return carry_of(usable_quotes(chain, market), market, pool).curve
+        return carry_of(usable_quotes(chain, market), market, pool, heston_sketch).curve
 
 
-def carry_of(quotes: Quotes, market: BlackScholes, executor: Executor) -> Carry:
+def carry_of(quotes: Quotes, market: BlackScholes, executor: Executor, roughly: Callable[[Targets], Model]) -> Carry:
+    """`roughly` fits the model that gives the gaps."""
     smiles = [_voters(pairs, market) for pairs in _pairs(quotes)]
     times = np.array([np.median(pairs["expiry"]) for pairs, _ in smiles])
     search = _Search([pairs for pairs, _ in smiles], times, np.array([start for _, start in smiles]), market, executor)
     search.settle()
-    american = any(pairs["american"].any() for pairs, _ in smiles)
-    if american and (model := _likeness(quotes, replace(market, dividend_yield=search.curve), executor)):
-        search.allow_for(model)
-        search.settle()
+    if any(pairs["american"].any() for pairs, _ in smiles):
+        sample = _sample(quotes, replace(market, dividend_yield=search.curve), executor)
+        if len(sample.quotes) > len(DIFFUSION):  # fewer show no skew
+            search.allow_for(roughly(sample))
+            search.settle()
     curve = search.curve
     _warn_if_stale(times, search.payouts, quotes.spot)
     unmatched = times[~search.live].tolist()
@@ -175,19 +179,18 @@ class _Search:
         self._gaps[self._smile[middles]] = np.nan_to_num(puts - calls)
 
 
-def _likeness(quotes: Quotes, market: BlackScholes, executor: Executor) -> Model | None:
-    """A Heston model with about the chain's skew and term structure, or None if too few quotes show them."""
+def _sample(quotes: Quotes, market: BlackScholes, executor: Executor) -> Targets:
+    """A few quotes of each expiry, enough to show the skew and the term structure."""
     rows = quotes.rows
     seen = outlook(rows, market)
     with np.errstate(all="ignore"):
         spreads = black.implied_spreads(rows["sign"].copy(), seen[black.FORWARD], rows["quote"] / seen[black.WORTH])
         deviations = np.log(seen[black.FORWARD]) / spreads
-    near = np.flatnonzero((-LIKENESS_RANGE < rows["sign"] * deviations) & (rows["sign"] * deviations <= 0))
+    near = np.flatnonzero((-SAMPLE_RANGE < rows["sign"] * deviations) & (rows["sign"] * deviations <= 0))
     near, chosen = near[np.argsort(rows["strike"][near])], np.zeros(len(rows), bool)
     for term in np.unique(quotes.terms[near]):
         chosen[_thinned(near[quotes.terms[near] == term])] = True
-    targets = Targets.of(quotes.without(~chosen, "not near the money"), market, executor)
-    return sketch(targets) if len(targets.quotes) > len(DIFFUSION) else None
+    return Targets.of(quotes.without(~chosen, "it is not in the sample"), market, executor)
 
 
 def _thinned(places: Indices) -> Indices:

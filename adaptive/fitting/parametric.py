@@ -14,7 +14,7 @@ from adaptive.fitting.rounds import Family
 from adaptive.fitting.targets import Targets
 from adaptive.inputs.checks import number, refuse, word
 from adaptive.inputs.jumps import LognormalJumps
-from adaptive.inputs.models import Heston, Model
+from adaptive.inputs.models import BlackScholes, Heston, Model
 from estimators import Array
 
 
@@ -53,15 +53,24 @@ def given_values(family: str, field: str, given: Any) -> dict[str, float]:
     """`start` or `fixed`, checked. A model stands for all its parameters."""
     known = PARAMETERS[family]
     if isinstance(given, Heston):
-        terms = vars(given) | (vars(given.jumps) if given.jumps else {})
-        given = {name: terms[name] for name in known if name in terms}
+        given = {name: value for name, value in _terms_of(given).items() if name in known}
     if given is not None and not isinstance(given, Mapping):
         raise refuse(field, given, "a dict such as {'kappa': 2.0}, or a Heston model")
     found = {}
     for name, value in (given or {}).items():
-        low, high = known[word(f"each name in {field}", name, known)][:2] if field == "start" else (-np.inf, np.inf)
-        found[word(f"each name in {field}", name, known)] = number(f"{name} in {field}", value, low, high)
+        found[word(f"each name in {field}", name, known)] = number(f"{name} in {field}", value, -np.inf, np.inf)
+    _model(BlackScholes(0.0, 0.0), {name: each.high for name, each in known.items()} | found)  # refuses a bad value
     return found
+
+
+def _model(market: Model, terms: dict[str, float]) -> Heston:
+    jumps = LognormalJumps(*(terms[name] for name in JUMP_TERMS)) if "intensity" in terms else None
+    v0, kappa, theta, xi, rho = (terms[name] for name in DIFFUSION)
+    return Heston(market.rate, v0, kappa, theta, xi, rho, market.dividend_yield, market.dividends, jumps=jumps)
+
+
+def _terms_of(model: Model) -> dict[str, Any]:
+    return vars(model) | (vars(model.jumps) if model.jumps else {})
 
 
 class Parametric(Family):
@@ -76,7 +85,7 @@ class Parametric(Family):
         targets.quotes.require(len(self._free) + 1, f"a fit of {len(self._free)} parameters")
         self._fourier = Fourier(targets.moneyness, targets.quotes.rows["expiry"])
         self._low, self._high, self._sizes = np.array(list(self._free.values())).T
-        guesses = [guess | start for guess in _guesses(targets)]
+        guesses = [guess | start for guess in _guesses(targets)[: 1 if start else None]]
         self._starts = np.unique([[guess[name] for name in self._free] for guess in guesses], axis=0)
         self._jacobian = np.empty((0, 0))
 
@@ -108,12 +117,9 @@ class Parametric(Family):
         return min(found, key=lambda each: each.cost)
 
     def model(self, x: Array) -> Heston:
-        terms, market = self._terms(x), self.targets.market
-        jumps = LognormalJumps(*map(terms.pop, JUMP_TERMS)) if "intensity" in terms else None
-        v0, kappa, theta, xi, rho = map(terms.pop, DIFFUSION)
-        return Heston(market.rate, v0, kappa, theta, xi, rho, market.dividend_yield, market.dividends, jumps=jumps)
+        return _model(self.targets.market, self._terms(x))
 
-    def priced(self, model: Model, tols: Array, executor: Executor) -> tuple[Array, Array]:
+    def priced(self, model: Model, twin_vols: Array, tols: Array, executor: Executor) -> tuple[Array, Array]:
         """Options that are their own twins need no solver, if a finer rule agrees with the one that was fitted."""
         targets = self.targets
         if targets.is_own_twin.all():
@@ -122,11 +128,11 @@ class Parametric(Family):
             errors = targets.worths * np.abs(values - self._fourier.time_values(model))
             if (errors <= tols).all():
                 return targets.floors + targets.worths * np.maximum(values, 0.0), errors
-        return super().priced(model, tols, executor)
+        return self.solved(model, executor, np.arange(len(tols)), tols)
 
     def parameters(self, model: Model, misses: Array) -> pd.DataFrame:
         """Standard errors are those of weighted least squares, with the scatter taken from the `misses`."""
-        terms, widths = vars(model) | (vars(model.jumps) if model.jumps else {}), self.targets.widths
+        terms, widths = _terms_of(model), self.targets.widths
         x = np.array([terms[name] for name in self._free])
         scatter = np.sqrt(np.sum((np.hypot(misses, BEST_QUOTED) / widths) ** 2) / (len(misses) - len(x)))
         scales = np.maximum(np.abs(x), self._sizes)
@@ -155,7 +161,7 @@ def _guesses(targets: Targets) -> list[dict[str, float]]:
     return [{"v0": v0, "theta": theta, "xi": np.sqrt(4 * start["kappa"] * theta)} | start for start in STARTS]
 
 
-def sketch(targets: Targets) -> Heston:
+def heston_sketch(targets: Targets) -> Heston:
     """A model with roughly the quotes' shape, for corrections that are small. It need not have converged."""
     family = Parametric(targets, "heston", {}, {"kappa": 2.0} if np.ptp(targets.quotes.terms) == 0 else {})
     return family.model(family.search(targets.vols, np.ones(len(targets.vols)), SKETCH_EVALUATIONS).x)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from adaptive.books.columns import Indices
 from adaptive.books.executors import Progress, ignore
 from adaptive.books.routing import price_columns
 from adaptive.errors import ToleranceNotMet
@@ -23,6 +24,7 @@ MOST_ROUNDS = 8  # each cuts the change about tenfold, so three are usual
 # A price is wanted to this share of its half-spread, or of the model's typical miss if that is more.
 WIDTH_SHARE, MISFIT_SHARE = 0.3, 0.05
 TIGHTEST = 2e-6  # of the strike; a tighter price under Heston takes seconds
+FORGIVEN = 6.0  # tolerances, or about a half-spread: a price that misses by less is used, with its own error
 CLEAR_OF_ERROR = 5.0  # an offset fades out where the time value is less than this many of its errors
 
 
@@ -38,17 +40,20 @@ class Family(ABC):
     def fit(self, vols: Array) -> tuple[Model, Array]:
         """The model whose twins' volatilities are nearest to `vols`, and those."""
 
-    def priced(self, model: Model, tols: Array, executor: Executor) -> tuple[Array, Array]:
-        """The options' prices and their errors."""
-        rows = self.targets.quotes.rows.copy()
+    @abstractmethod
+    def priced(self, model: Model, twin_vols: Array, tols: Array, executor: Executor) -> tuple[Array, Array]:
+        """The options' own prices and their errors, under a model that `fit` returned."""
+
+    def solved(self, model: Model, executor: Executor, chosen: Indices, tols: Array) -> tuple[Array, Array]:
+        """The same for some of them, by the solver."""
+        rows = self.targets.quotes.rows[chosen]
         rows["tol"] = tols
         priced = price_columns(rows, model, (), executor, ignore)
-        if priced.reasons:
-            row, reason = min(priced.reasons.items())
+        if failed := [row for row in priced.reasons if not priced.errors[0, row] < FORGIVEN * tols[row]]:
+            row = min(failed)
             raise ToleranceNotMet(
-                f"the fit reached {model}, under which {len(priced.reasons)} quotes cannot be priced. At strike "
-                f"{rows['strike'][row]:g} and expiry {rows['expiry'][row]:.4g}, {reason}. Leave out the shortest "
-                "expiries, or fix a parameter."
+                f"{len(failed)} quotes cannot be priced under the fitted model; leave them out, or try another family. "
+                f"At strike {rows['strike'][row]:g} and expiry {rows['expiry'][row]:.4g}, {priced.reasons[row]}"
             )
         return priced.quotes[0], priced.errors[0]
 
@@ -71,7 +76,7 @@ def in_rounds(family: Family, executor: Executor, progress: Progress) -> Fitted:
     tols = np.maximum(accuracy * targets.vegas, TIGHTEST * targets.quotes.rows["strike"])
     for _ in range(MOST_ROUNDS):
         progress(1)
-        prices, errors = family.priced(model, tols, executor)
+        prices, errors = family.priced(model, twins, tols, executor)
         values = np.maximum(prices - targets.floors, 0.0) + np.finfo(float).tiny
         offsets = (targets.vols_at(prices) - twins) * (values / np.hypot(values, CLEAR_OF_ERROR * errors)) ** 2
         next_model, next_twins = family.fit(targets.vols - offsets)

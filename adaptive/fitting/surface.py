@@ -3,12 +3,16 @@
 Any positive local volatility is free of arbitrage, so the quotes need no cleaning, and the fit no constraint.
 """
 
+from concurrent.futures import Executor
+from functools import partial
+
 import numpy as np
 from scipy.optimize import least_squares
 
 from adaptive.books.columns import Indices
 from adaptive.errors import ToleranceNotMet
 from adaptive.fitting.forward_equation import advance, read_off, step_ends, strike_mesh
+from adaptive.fitting.premiums import from_anchors
 from adaptive.fitting.quotes import forwards
 from adaptive.fitting.rounds import Family
 from adaptive.fitting.targets import Targets
@@ -21,8 +25,9 @@ LADDER_GROWTH = 0.08  # of the gap between the table's spots, over their distanc
 FEWEST_QUOTES = 3  # a level, a skew and a curve
 # A local volatility stays within these factors of the least and the greatest implied one, and under the last number.
 LOWEST_FACTOR, HIGHEST_FACTOR, HIGHEST_LOCAL = 0.3, 4.0, 9.0
-# The penalty on the curvature of ln σ, in half-spreads. It costs a point or so of the share inside bid and ask.
-STIFFNESS = 1.0
+# Penalties, in half-spreads. That on the curvature of ln σ keeps gamma smooth; doubled, it puts another 1% of an index's
+# quotes outside bid and ask. That on the change from the last expiry decides what wide spreads leave open.
+STIFFNESS, CONTINUITY = 0.5, 1.0
 MESH_REACH = 6.0  # standard deviations, beyond the furthest strike
 LOG_NUDGE, MOST_SLICE_EVALUATIONS = 1e-6, 300  # an expiry usually takes 10 to 30
 
@@ -49,12 +54,19 @@ class Surface(Family):
 
     def fit(self, vols: Array) -> tuple[Model, Array]:
         values, twins, market = np.zeros(len(self._mesh)), np.empty(len(vols)), self.targets.market
-        for each in self._slices:
-            values, twins[each.rows] = each.fit(vols[each.rows], self._mesh, values)
+        for each, earlier in zip(self._slices, [None, *self._slices], strict=False):
+            values, twins[each.rows] = each.fit(vols[each.rows], self._mesh, values, earlier)
         spots = np.unique(np.concatenate([each.knots for each in self._slices]))
         table = [np.interp(spots, each.knots, np.exp(each.logs)) for each in self._slices]
         grid = VolGrid(spots, [each.times[-1] for each in self._slices], table, "step")
         return LocalVol(market.rate, grid, market.dividend_yield, market.dividends), twins
+
+    def priced(self, model: Model, twin_vols: Array, tols: Array, executor: Executor) -> tuple[Array, Array]:
+        return from_anchors(self.targets, twin_vols, tols, partial(self.solved, model, executor))
+
+
+def surface_sketch(targets: Targets) -> Model:
+    return Surface(targets).fit(targets.vols)[0]
 
 
 class _Slice:
@@ -83,20 +95,26 @@ class _Slice:
         if len(rows) == 1:  # which shows no skew
             self._penalty = slopes
 
-    def fit(self, vols: Array, mesh: Array, start: Array) -> tuple[Array, Array]:
+    def fit(self, vols: Array, mesh: Array, start: Array, earlier: "_Slice | None") -> tuple[Array, Array]:
         """The time values on the `mesh` at expiry, and the volatilities of the rows' twins."""
         moneyness, widths = self._targets.moneyness[self.rows], self._targets.widths[self.rows]
+        penalty, aims = self._penalty, np.zeros(len(self._penalty))
+        if earlier:
+            shared = (earlier.knots[0] <= self.knots) & (self.knots <= earlier.knots[-1])
+            tether = CONTINUITY * np.eye(len(shared))[shared]
+            penalty = np.vstack((penalty, tether))
+            aims = np.append(aims, tether @ np.interp(self.knots, earlier.knots, earlier.logs))
 
         def march(logs: Array) -> tuple[Array, Array]:
             values = advance(mesh, start, self.times, self._forwards, self.knots, np.exp(logs))
             return values, self._targets.twin_vols(read_off(mesh, values, 1 / moneyness).T * moneyness, self.rows)
 
         def misses(logs: Array) -> Array:
-            return np.append((march(logs[:, None])[1][0] - vols) / widths, self._penalty @ logs)
+            return np.append((march(logs[:, None])[1][0] - vols) / widths, penalty @ logs - aims)
 
         def slopes(logs: Array) -> Array:
             twins = march(logs[:, None] + LOG_NUDGE * np.eye(len(logs), len(logs) + 1, 1))[1]
-            return np.vstack((((twins[1:] - twins[0]) / (LOG_NUDGE * widths)).T, self._penalty))
+            return np.vstack((((twins[1:] - twins[0]) / (LOG_NUDGE * widths)).T, penalty))
 
         # Past a half-spread the loss grows linearly, so that a stale quote pulls no harder than one that is just out.
         found = least_squares(

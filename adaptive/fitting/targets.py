@@ -15,6 +15,7 @@ PLAIN_WIDTH = 5e-4  # of volatility: the half-spread assumed in a chain that has
 NARROWEST_WIDTH = 0.1  # of the median half-spread, so that no one quote rules a fit
 # A model's time value counts as at least this share of the quote's. Below it, the volatility would be rounding noise.
 FAINTEST = 1e-3
+VOL_NUDGE = 1e-5  # of a volatility, for a slope
 
 
 class Targets:
@@ -30,13 +31,9 @@ class Targets:
         self.is_own_twin = (seen[black.EXACT] > 0) & (flat[black.EXACT] > 0)
         self._roots, self._outward = np.sqrt(rows["expiry"]), np.where(self.moneyness < 1, 1.0, -1.0)
 
-        spreads = vols * self._roots
-        up = -np.abs(np.log(self.moneyness)) / spreads + spreads / 2
-        near, far = np.minimum(self.moneyness, 1), np.maximum(self.moneyness, 1)
-        self._values = near * ndtr(up) - far * ndtr(up - spreads)
-        self.time_values = rows["quote"] - self.floors
-        slopes = near * self._roots * np.exp(-(up**2) / 2) / np.sqrt(2 * np.pi)
-        self._powers = (slopes / self._values) / (vegas / self.time_values)
+        self._values, self._own_values = self.twin_values(vols), rows["quote"] - self.floors
+        rise = np.log(self.twin_values(vols * (1 + VOL_NUDGE)) / self._values) / (vols * VOL_NUDGE)
+        self._powers = rise / (vegas / self._own_values)
 
         widths = (quotes.asks - quotes.bids) / (2 * vegas)
         usual = PLAIN_WIDTH if np.isnan(widths).all() else np.nanmedian(widths)
@@ -55,6 +52,11 @@ class Targets:
         why = [reasons.get(row, "its price hardly depends on volatility") for row in np.flatnonzero(bad).tolist()]
         return cls(quotes.without(bad, why), market, found["implied_vol"][~bad], found["vega"][~bad])
 
+    def twin_values(self, vols: Array) -> Array:
+        spreads = vols * self._roots
+        up = spreads / 2 - np.abs(np.log(self.moneyness)) / spreads
+        return np.minimum(self.moneyness, 1) * ndtr(up) - np.maximum(self.moneyness, 1) * ndtr(up - spreads)
+
     def twin_vols(self, values: Array, rows: slice | Array = slice(None)) -> Array:
         """Black's volatilities of the twins of some `rows`. `values` may have a line for each of several models."""
         values = np.hypot(np.maximum(values, 0.0), FAINTEST * self._values[rows])
@@ -66,5 +68,5 @@ class Targets:
 
         It takes each twin's time value to be a power of the option's own.
         """
-        shares = np.maximum(prices - self.floors, 0.0) / self.time_values
+        shares = np.maximum(prices - self.floors, 0.0) / self._own_values
         return self.twin_vols(self._values * shares**self._powers)
