@@ -69,7 +69,7 @@ def fit(
 
 def _values(flag: str, texts: list[str] | None) -> dict[str, float]:
     found: dict[str, float] = {}
-    for text in (part for text in texts or () for part in text.split(",")):
+    for text in (part for listed in texts or () for part in listed.split(",")):
         name, equals, value = map(str.strip, text.partition("="))
         if not equals or name in found:
             raise refuse(flag, text, f"{_VALUE}, as in kappa=2, once for each name")
@@ -99,7 +99,7 @@ def _term(frame: Any, name: str) -> Any:
     values = rows.groupby("expiry")[name].agg(["min", "max"])
     if len(torn := values[values["min"] < values["max"]]):
         raise InvalidInput(
-            f"the {name} is both {torn['min'].iloc[0]:g} and {torn['max'].iloc[0]:g} at expiry {torn.index[0]:.4g}, but "
-            f"a model has one; choose it with --set {name}=VALUE"
+            f"the {name} is both {torn['min'].iloc[0]:g} and {torn['max'].iloc[0]:g} at expiry {torn.index[0]:.4g}, "
+            f"but a model has one; choose it with --set {name}=VALUE"
         )
     return Curve(values.index.tolist(), values["min"].tolist())

@@ -97,7 +97,7 @@ def _report(chain: pd.DataFrame, name: str, family: Family, fitted: Fitted, exec
     if sided.any():
         bands = {"bid_vol": quotes.bids, "ask_vol": quotes.asks}
         drawn = drawn.assign(**{side: np.where(sided, targets.vols_at(at), np.nan) for side, at in bands.items()})
-    dates = drawn["quote_date"].dropna() if "quote_date" in drawn else ()
+    dates = drawn["quote_date"].dropna().tolist() if "quote_date" in drawn else []
     return Fit(
         fitted.model,
         table,
@@ -105,7 +105,7 @@ def _report(chain: pd.DataFrame, name: str, family: Family, fitted: Fitted, exec
         float(within[sided].mean()) if sided.any() else None,
         family.parameters(fitted.model, misses),
         quotes.spot,
-        str(dates.iloc[0]).split()[0] if len(dates) else None,
+        str(dates[0])[:10] if dates else None,
         name,
         drawn,
     )

@@ -134,7 +134,7 @@ class _Search:
 
     def settle(self) -> None:
         low, high = np.full((2, len(self._times)), [[-np.inf], [np.inf]])
-        moving, boosts, before = self.live.copy(), np.ones(len(self._times)), np.zeros(len(self._times))
+        moving, (boosts, before) = self.live.copy(), np.full((2, len(self._times)), [[1.0], [0.0]])
         for _ in range(MOST_MOVES):
             if not moving.any():
                 return
@@ -185,8 +185,8 @@ def _sample(quotes: Quotes, market: BlackScholes, executor: Executor) -> Targets
     seen = outlook(rows, market)
     with np.errstate(all="ignore"):
         spreads = black.implied_spreads(rows["sign"].copy(), seen[black.FORWARD], rows["quote"] / seen[black.WORTH])
-        deviations = np.log(seen[black.FORWARD]) / spreads
-    near = np.flatnonzero((-SAMPLE_RANGE < rows["sign"] * deviations) & (rows["sign"] * deviations <= 0))
+        outward = -rows["sign"] * np.log(seen[black.FORWARD]) / spreads
+    near = np.flatnonzero((outward >= 0) & (outward < SAMPLE_RANGE))
     near, chosen = near[np.argsort(rows["strike"][near])], np.zeros(len(rows), bool)
     for term in np.unique(quotes.terms[near]):
         chosen[_thinned(near[quotes.terms[near] == term])] = True

@@ -45,6 +45,7 @@ STARTS = (
 )
 MOST_EVALUATIONS, SKETCH_EVALUATIONS = 400, 25  # a search usually takes 10 to 60
 NUDGE_SHARE = 1e-6  # of a parameter, for a slope: far above the rounding in a wing's volatility
+OUTLYING = 8.0  # times the upper quartile of the misses, which is nine standard deviations of normal noise
 BEST_QUOTED = 2e-5  # of volatility. No quote is known better, so an exact fit does not prove its parameters.
 ON_BOUND = 1e-3  # of a parameter's size
 
@@ -87,19 +88,28 @@ class Parametric(Family):
         self._low, self._high, self._sizes = np.array(list(self._free.values())).T
         guesses = [guess | start for guess in _guesses(targets)[: 1 if start else None]]
         self._starts = np.unique([[guess[name] for name in self._free] for guess in guesses], axis=0)
-        self._jacobian = np.empty((0, 0))
+        self._jacobian, self._edge = np.empty((0, 0)), np.inf
 
     def fit(self, vols: Array) -> tuple[Model, Array]:
-        best = self.search(vols, self.targets.widths, MOST_EVALUATIONS)
+        widths = self.targets.widths
+        best = self.search(vols, widths, MOST_EVALUATIONS)
+        # Stale quotes have spoiled the others' misses, so the edge beyond which they count for less comes in by stages.
+        while (edge := max(OUTLYING * np.quantile(np.abs(best.fun), 0.75), 1.0)) < min(
+            np.abs(best.fun).max(), self._edge / 2
+        ):
+            self._edge = edge
+            best = self.search(vols, widths, MOST_EVALUATIONS)
         if not best.success:
             raise ToleranceNotMet(
                 f"the fit did not converge in {MOST_EVALUATIONS} steps, and had reached {self._terms(best.x)}; fix a "
                 "parameter that the quotes do not determine, or give a start"
             )
-        self._starts, self._jacobian = best.x[None], best.jac
+        self._jacobian = best.jac
         return self.model(best.x), self._twin_vols(best.x)
 
     def search(self, vols: Array, widths: Array, most: int) -> Any:
+        """scipy's result from the best start. The next search begins where it ends."""
+
         def misses(x: Array) -> Array:
             return (self._twin_vols(x) - vols) / widths
 
@@ -108,13 +118,15 @@ class Parametric(Family):
             return approx_fprime(x, misses, nudges)
 
         bounds = self._low, self._high
-        found = [
-            least_squares(misses, np.clip(x, *bounds), slopes, bounds, x_scale="jac", ftol=1e-7, max_nfev=most)
-            for x in self._starts
-        ]
+        options = {"x_scale": "jac", "ftol": 1e-7, "max_nfev": most}
+        if self._edge < np.inf:
+            options |= {"loss": "huber", "f_scale": self._edge}
+        found = [least_squares(misses, np.clip(x, *bounds), slopes, bounds, **options) for x in self._starts]
         for each in found:  # one that matches the quotes has arrived, even if it is still drifting along a valley
             each.success |= np.abs(each.fun * widths).max() < BEST_QUOTED
-        return min(found, key=lambda each: each.cost)
+        best = min(found, key=lambda each: each.cost)
+        self._starts = best.x[None]
+        return best
 
     def model(self, x: Array) -> Heston:
         return _model(self.targets.market, self._terms(x))

@@ -35,8 +35,8 @@ def from_anchors(targets: Targets, twin_vols: Array, tols: Array, solve: Solve) 
         for strip in strips:
             known, rest = strip[solved[strip]], strip[~solved[strip] & ~(errors[strip] <= tols[strip])]
             if len(rest):
-                seen = (np.repeat(each[known, None, None], len(rest), axis=2) for each in (premiums, errors))
-                found = interpolate(values[known], *seen, values[rest], PREMIUM_ANCHORS)
+                seen = np.repeat(np.array([premiums[known], errors[known]])[..., None, None], len(rest), axis=3)
+                found = interpolate(values[known], seen[0], seen[1], values[rest], PREMIUM_ANCHORS)
                 premiums[rest], errors[rest] = found[0][0], found[1][0]
                 short = rest[~(errors[rest] <= tols[rest])]
                 gaps = np.searchsorted(values[known], values[short])

@@ -5,6 +5,7 @@ Any positive local volatility is free of arbitrage, so the quotes need no cleani
 
 from concurrent.futures import Executor
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -25,11 +26,14 @@ LADDER_GROWTH = 0.08  # of the gap between the table's spots, over their distanc
 FEWEST_QUOTES = 3  # a level, a skew and a curve
 # A local volatility stays within these factors of the least and the greatest implied one, and under the last number.
 LOWEST_FACTOR, HIGHEST_FACTOR, HIGHEST_LOCAL = 0.3, 4.0, 9.0
-# Penalties, in half-spreads. That on the curvature of ln σ keeps gamma smooth; doubled, it puts another 1% of an index's
-# quotes outside bid and ask. That on the change from the last expiry decides what wide spreads leave open.
+# Penalties, in half-spreads. That on the curvature of ln σ keeps gamma smooth; doubled, it puts another 1% of an
+# index's quotes outside bid and ask. That on the change from the last expiry decides what wide spreads leave
+# open.
 STIFFNESS, CONTINUITY = 0.5, 1.0
 MESH_REACH = 6.0  # standard deviations, beyond the furthest strike
-LOG_NUDGE, MOST_SLICE_EVALUATIONS = 1e-6, 300  # an expiry usually takes 10 to 30
+MID_PULL = 0.3  # toward the middle of a spread, beside the push from its edges
+LOG_NUDGE = 1e-6  # in ln σ, for a slope
+_STOPPING = {"ftol": 1e-4, "max_nfev": 500}  # an expiry usually takes 10 to 30 evaluations
 
 
 class Surface(Family):
@@ -53,7 +57,8 @@ class Surface(Family):
         ]
 
     def fit(self, vols: Array) -> tuple[Model, Array]:
-        values, twins, market = np.zeros(len(self._mesh)), np.empty(len(vols)), self.targets.market
+        values: Array = np.zeros(len(self._mesh))
+        twins, market = np.empty(len(vols)), self.targets.market
         for each, earlier in zip(self._slices, [None, *self._slices], strict=False):
             values, twins[each.rows] = each.fit(vols[each.rows], self._mesh, values, earlier)
         spots = np.unique(np.concatenate([each.knots for each in self._slices]))
@@ -74,6 +79,7 @@ class _Slice:
 
     def __init__(self, targets: Targets, rows: Indices, times: Array, ladder: Array) -> None:
         self.rows, self.times, self._targets = rows, times, targets
+        self._fitted, self._sided = False, bool(np.isfinite(targets.quotes.bids[rows]).any())
         vols, strikes = targets.vols[rows], targets.quotes.rows["strike"][rows]
         path = np.resize(targets.quotes.rows[rows[:1]], len(times) - 1)
         path["expiry"], path["spot"] = times[1:], targets.quotes.spot
@@ -116,15 +122,27 @@ class _Slice:
             twins = march(logs[:, None] + LOG_NUDGE * np.eye(len(logs), len(logs) + 1, 1))[1]
             return np.vstack((((twins[1:] - twins[0]) / (LOG_NUDGE * widths)).T, penalty))
 
-        # Past a half-spread the loss grows linearly, so that a stale quote pulls no harder than one that is just out.
-        found = least_squares(
-            misses, self.logs, slopes, self._bounds, loss="soft_l1", ftol=1e-4, max_nfev=MOST_SLICE_EVALUATIONS
-        )
-        if not found.success:
-            raise ToleranceNotMet(
-                f"the local volatility did not converge at expiry {self.times[-1]:.4g}; check that expiry's quotes, or "
-                "leave them out"
-            )
-        self.logs = found.x
-        values, twins = march(found.x[:, None])
+        # The first loss is convex, and finds the way from afar. Later rounds start near enough for the second alone.
+        losses: list[Any] = ["soft_l1"] * (not self._fitted or not self._sided)
+        for loss in losses + [partial(_outside, len(vols))] * self._sided:
+            found = least_squares(misses, self.logs, slopes, self._bounds, loss=loss, **_STOPPING)
+            if not found.success:
+                raise ToleranceNotMet(
+                    f"the local volatility did not converge at expiry {self.times[-1]:.4g}; check that expiry's "
+                    "quotes, or leave them out"
+                )
+            self.logs, self._fitted = found.x, True
+        values, twins = march(self.logs[:, None])
         return values[:, 0].copy(), twins[0]
+
+
+def _outside(count: int, squares: Array) -> Array:
+    """A loss as scipy takes it, with two derivatives, for `count` misses in half-spreads and then the penalties.
+
+    It is ln(1 + a z + z²) of a square z: nearly flat between bid and ask, steepest just outside them, and slow to grow
+    after that, so that a stale quote is given up. Penalties grow as their roots do, which lets a smile have a corner.
+    """
+    z, roots = squares[:count], np.sqrt(1 + squares[count:])
+    sums = 1 + MID_PULL * z + z * z
+    values, slopes = np.append(np.log(sums), 2 * roots - 2), np.append((MID_PULL + 2 * z) / sums, 1 / roots)
+    return np.array([values, slopes, np.zeros(len(squares))])

@@ -7,14 +7,16 @@ import numpy as np
 from scipy.special import ndtr
 
 from adaptive.books import black
+from adaptive.books.columns import Indices
 from adaptive.fitting.quotes import Quotes, at_zero_rates, forwards, inverted, outlook
 from adaptive.inputs.models import BlackScholes
-from estimators import Array
+from estimators import Array, Mask
 
 PLAIN_WIDTH = 5e-4  # of volatility: the half-spread assumed in a chain that has none, that of a liquid market
 NARROWEST_WIDTH = 0.1  # of the median half-spread, so that no one quote rules a fit
 # A model's time value counts as at least this share of the quote's. Below it, the volatility would be rounding noise.
 FAINTEST = 1e-3
+DEEP = 0.9  # of a price that is intrinsic value, at about one standard deviation in the money
 VOL_NUDGE = 1e-5  # of a volatility, for a slope
 
 
@@ -47,6 +49,7 @@ class Targets:
         others = quotes.keys(-1)
         spare = inside & (others.isin(quotes.keys()) | others.isin(quotes.no_bid))
         quotes = quotes.without(spare, "it is in the money, and the other right is quoted at its strike")
+        quotes = quotes.without(_is_deep(quotes, market), "it is deep in the money, so its price is nearly all carry")
         found, reasons = inverted(quotes.rows, quotes.rows["quote"], market, executor)
         bad = ~((found["vega"] > 0) & (forwards(quotes.rows, market) > 0))
         why = [reasons.get(row, "its price hardly depends on volatility") for row in np.flatnonzero(bad).tolist()]
@@ -57,7 +60,7 @@ class Targets:
         up = spreads / 2 - np.abs(np.log(self.moneyness)) / spreads
         return np.minimum(self.moneyness, 1) * ndtr(up) - np.maximum(self.moneyness, 1) * ndtr(up - spreads)
 
-    def twin_vols(self, values: Array, rows: slice | Array = slice(None)) -> Array:
+    def twin_vols(self, values: Array, rows: slice | Indices = slice(None)) -> Array:
         """Black's volatilities of the twins of some `rows`. `values` may have a line for each of several models."""
         values = np.hypot(np.maximum(values, 0.0), FAINTEST * self._values[rows])
         signs, moneyness = (np.resize(each[rows], values.size) for each in (self._outward, self.moneyness))
@@ -70,3 +73,9 @@ class Targets:
         """
         shares = np.maximum(prices - self.floors, 0.0) / self._own_values
         return self.twin_vols(self._values * shares**self._powers)
+
+
+def _is_deep(quotes: Quotes, market: BlackScholes) -> Mask:
+    """Far in the money, at an expiry that has the other right to show that side of the smile."""
+    others = quotes.keys(-1).droplevel(1).isin(quotes.keys().droplevel(1))
+    return others & (outlook(quotes.rows, market)[black.FLOOR] > DEEP * quotes.rows["quote"])
