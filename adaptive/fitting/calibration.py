@@ -25,7 +25,6 @@ from adaptive.inputs.models import BlackScholes, Heston
 
 FAMILIES = {"heston": "Heston", "bates": "Bates", "local-vol": "Local volatility"}
 USUAL_STAGES = 6  # the carry, the quotes' volatilities, three rounds and the table
-POOR_FIT = 0.1  # a median miss of this share of the volatility is no fit; Heston's on an index is about a fiftieth
 
 
 def calibrate(
@@ -87,10 +86,10 @@ def _report(chain: pd.DataFrame, name: str, family: Family, fitted: Fitted, exec
 
     misses, sided = vols - targets.vols, np.isfinite(quotes.bids)
     within = (quotes.bids <= fitted.prices) & (fitted.prices <= quotes.asks)
-    if (share := np.median(np.abs(misses) / targets.vols)) > POOR_FIT:
+    if (share := np.mean(np.abs(misses) > np.maximum(family.poor * targets.vols, 2 * targets.widths))) > 1 / 4:
         warnings.warn(
-            f"the fit is poor: it misses half the quotes by more than {share:.0%} of their volatility; check the spot, "
-            "the rate and the dividends, or try another family",
+            f"the fit is poor: it misses {share:.0%} of the quotes by over {family.poor:.0%} of their volatility; "
+            "check the quotes, the spot, the rate and the dividends, or try another family",
             stacklevel=3,
         )
     drawn = table[quotes.status == OK]

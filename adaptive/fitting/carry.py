@@ -29,6 +29,8 @@ from estimators import Array, Mask
 # Strikes that vote on a forward: those within this many standard deviations, or else the nearest. A median of five
 # survives two stale quotes, and more than nine cost time and gain nothing.
 VOTING_RANGE, FEWEST_VOTES, MOST_VOTES = 0.5, 5, 9
+MUTE = 0.95  # an option whose price is this much exercise value says nothing of the forward
+SECANT_RANGE = 0.5, 4.0  # of Newton's step; outside it a secant is reading noise
 SETTLED_FORWARD, MOST_MOVES = 1e-5, 40  # a tenth of a basis point is well inside any quote
 # The spot is suspect if the first forward is off the later trend by more than a usual move between closing bells, and
 # by more in a year than borrowing all but the scarcest shares costs.
@@ -92,6 +94,8 @@ def _pairs(quotes: Quotes) -> list[Rows]:
 
 def _voters(pairs: Rows, market: BlackScholes) -> tuple[Rows, float]:
     """The pairs near the money, and the yield times the expiry that parity gives on them."""
+    exercised = pairs["american"] * pairs["sign"] * (pairs["spot"] - pairs["strike"]) > MUTE * pairs["quote"]
+    pairs = pairs if exercised.any(axis=0).all() else pairs[:, ~exercised.any(axis=0)]
     (puts, calls), strikes, expiry = pairs["quote"], pairs["strike"][0], float(np.median(pairs["expiry"]))
     discount = np.exp(-accrued(market.rate, expiry))
     votes = strikes + (calls - puts) / discount
@@ -105,7 +109,7 @@ def _voters(pairs: Rows, market: BlackScholes) -> tuple[Rows, float]:
         )
     spread = np.sqrt(np.pi / 2) * np.median((puts + calls)[nearest]) / (discount * forward)  # from the straddle
     # Early exercise is worth least at strikes near the spot, not the forward.
-    centre = np.clip(np.log(np.median(pairs["spot"]) / forward), -VOTING_RANGE * spread, VOTING_RANGE * spread)
+    centre = np.clip(np.log(np.median(pairs["spot"]) / forward), -spread, spread)
     distances = np.abs(np.log(strikes / forward) - centre)
     near = np.sort(np.argsort(distances)[: max(FEWEST_VOTES, (distances < VOTING_RANGE * spread).sum())])
     return pairs[:, _thinned(near)], float(np.log(bare / forward))
@@ -134,22 +138,24 @@ class _Search:
 
     def settle(self) -> None:
         low, high = np.full((2, len(self._times)), [[-np.inf], [np.inf]])
-        moving, (boosts, before) = self.live.copy(), np.full((2, len(self._times)), [[1.0], [0.0]])
+        moving, (boosts, before, steps) = self.live.copy(), np.full((3, len(self._times)), np.nan)
         for _ in range(MOST_MOVES):
             if not moving.any():
                 return
             moves = self._moves(moving)
-            low, high = np.where(moves > 0, self.payouts, low), np.where(moves < 0, self.payouts, high)
+            lost = moving & np.isnan(moves)  # no pair has volatilities, so the last step went too far
+            low = np.where((moves > 0) | (lost & (steps < 0)), self.payouts, low)
+            high = np.where((moves < 0) | (lost & (steps > 0)), self.payouts, high)
             # Delta overstates what a yield does to an option that may be exercised early. A secant corrects that.
             with np.errstate(all="ignore"):
-                boosts = np.where(before != 0, np.clip(boosts * before / (before - moves), 0.5, 4.0), boosts)
+                boosts = np.nan_to_num(np.clip(boosts * before / (before - moves), *SECANT_RANGE), nan=1.0)
                 moved = self.payouts + boosts * moves
-                moved = np.where((moved < low) | (moved > high), (low + high) / 2, moved)
+                moved = np.where((low <= moved) & (moved <= high), moved, (low + high) / 2)
             self.live &= ~moving | (np.abs(moved) < MAX_RATE * self._times)
             moving &= self.live
             steps, before = np.where(moving, moved - self.payouts, 0.0), moves
             self.payouts = self.payouts + steps
-            moving &= np.abs(steps) > SETTLED_FORWARD
+            moving &= lost | (np.abs(steps) > SETTLED_FORWARD)
         self.live &= ~moving
 
     def _moves(self, moving: Mask) -> Array:

@@ -21,7 +21,7 @@ from estimators import Array
 class Parameter(NamedTuple):
     low: float
     high: float
-    size: float  # a standard error is large if it passes this, and the parameter's own value
+    size: float  # stands in for a value that is near zero, as the scale of slopes and of standard errors
 
 
 # The bounds take in every market that is quoted, and keep to models that the solver prices in seconds.
@@ -76,6 +76,7 @@ def _terms_of(model: Model) -> dict[str, Any]:
 
 class Parametric(Family):
     settled = 0.05  # kappa and xi trade off, so that a small change in the smiles is a larger one in them
+    poor = 0.2  # even on an index, only the shortest expiries' wings miss by more
 
     def __init__(self, targets: Targets, family: str, start: dict[str, float], fixed: dict[str, float]) -> None:
         super().__init__(targets)
@@ -88,18 +89,16 @@ class Parametric(Family):
         self._low, self._high, self._sizes = np.array(list(self._free.values())).T
         guesses = [guess | start for guess in _guesses(targets)[: 1 if start else None]]
         self._starts = np.unique([[guess[name] for name in self._free] for guess in guesses], axis=0)
-        self._jacobian, self._edge = np.empty((0, 0)), np.inf
+        self._jacobian = np.empty((0, 0))
+        self._loss: dict[str, Any] | None = None
 
     def fit(self, vols: Array) -> tuple[Model, Array]:
         widths = self.targets.widths
-        best = self.search(vols, widths, MOST_EVALUATIONS)
-        # Stale quotes have spoiled the others' misses, so the edge beyond which they count for less comes in by stages.
-        while (edge := max(OUTLYING * np.quantile(np.abs(best.fun), 0.75), 1.0)) < min(
-            np.abs(best.fun).max(), self._edge / 2
-        ):
-            self._edge = edge
-            best = self.search(vols, widths, MOST_EVALUATIONS)
-        if not best.success:
+        if self._loss is None:
+            self._loss = self._choose_loss(vols, widths)
+        best = self.search(vols, widths, MOST_EVALUATIONS, **self._loss)
+        # A search that matches the quotes has arrived, even if it is still drifting along a valley.
+        if not best.success and np.abs(best.fun * widths).max() > BEST_QUOTED:
             raise ToleranceNotMet(
                 f"the fit did not converge in {MOST_EVALUATIONS} steps, and had reached {self._terms(best.x)}; fix a "
                 "parameter that the quotes do not determine, or give a start"
@@ -107,26 +106,30 @@ class Parametric(Family):
         self._jacobian = best.jac
         return self.model(best.x), self._twin_vols(best.x)
 
-    def search(self, vols: Array, widths: Array, most: int) -> Any:
+    def search(self, vols: Array, widths: Array, most: int, **loss: Any) -> Any:
         """scipy's result from the best start. The next search begins where it ends."""
 
         def misses(x: Array) -> Array:
             return (self._twin_vols(x) - vols) / widths
 
         def slopes(x: Array) -> Array:
-            nudges = NUDGE_SHARE * np.maximum(np.abs(x), self._sizes)
-            return approx_fprime(x, misses, nudges)
+            return approx_fprime(x, misses, NUDGE_SHARE * np.maximum(np.abs(x), self._sizes))
 
-        bounds = self._low, self._high
-        options = {"x_scale": "jac", "ftol": 1e-7, "max_nfev": most}
-        if self._edge < np.inf:
-            options |= {"loss": "huber", "f_scale": self._edge}
+        bounds, options = (self._low, self._high), {"x_scale": "jac", "ftol": 1e-7, "max_nfev": most} | loss
         found = [least_squares(misses, np.clip(x, *bounds), slopes, bounds, **options) for x in self._starts]
-        for each in found:  # one that matches the quotes has arrived, even if it is still drifting along a valley
-            each.success |= np.abs(each.fun * widths).max() < BEST_QUOTED
         best = min(found, key=lambda each: each.cost)
         self._starts = best.x[None]
         return best
+
+    def _choose_loss(self, vols: Array, widths: Array) -> dict[str, Any]:
+        """Plain squares, unless some quotes are far out. Squares hide those, so a rough fit in moduli seeks them."""
+        plain = self.search(vols, widths, MOST_EVALUATIONS)
+        misses = np.abs(self.search(vols, widths, SKETCH_EVALUATIONS, loss="soft_l1").fun)
+        edge = max(OUTLYING * np.quantile(misses, 0.75), 1.0)
+        if misses.max() > edge:
+            return {"loss": "huber", "f_scale": edge}
+        self._starts = plain.x[None]
+        return {}
 
     def model(self, x: Array) -> Heston:
         return _model(self.targets.market, self._terms(x))
@@ -146,12 +149,13 @@ class Parametric(Family):
         """Standard errors are those of weighted least squares, with the scatter taken from the `misses`."""
         terms, widths = _terms_of(model), self.targets.widths
         x = np.array([terms[name] for name in self._free])
-        scatter = np.sqrt(np.sum((np.hypot(misses, BEST_QUOTED) / widths) ** 2) / (len(misses) - len(x)))
+        felt = np.minimum(np.hypot(misses, BEST_QUOTED) / widths, (self._loss or {}).get("f_scale", np.inf))
+        scatter = np.sqrt(np.sum(felt**2) / (len(misses) - len(x)))
         scales = np.maximum(np.abs(x), self._sizes)
         _, strengths, directions = np.linalg.svd(self._jacobian * scales, full_matrices=False)
         errors = scatter * scales * np.linalg.norm(directions.T / np.maximum(strengths, 1e-100), axis=1)
         bound = np.minimum(x - self._low, self._high - x) < ON_BOUND * scales
-        notes = np.select([bound, errors > scales], ["on a bound", "not determined"], "")
+        notes = np.select([bound, errors > scales / 2], ["on a bound", "not determined"], "")
         free = pd.DataFrame({"error": errors, "note": notes}, index=list(self._free)).reindex(self._names)
         values = [terms[name] for name in self._names]
         return free.fillna({"error": 0.0, "note": "fixed"}).assign(value=values)[["value", "error", "note"]]

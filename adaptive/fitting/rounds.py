@@ -32,6 +32,7 @@ class Family(ABC):
     """Models of one kind, with the one that fits best so far."""
 
     settled: float  # the change from one round to the next that ends them, in units of the prices' accuracy
+    poor: float  # a fit is poor if a quarter of the quotes miss by their spread, and this share of their volatility
 
     def __init__(self, targets: Targets) -> None:
         self.targets = targets

@@ -38,6 +38,7 @@ _STOPPING = {"ftol": 1e-4, "max_nfev": 500}  # an expiry usually takes 10 to 30 
 
 class Surface(Family):
     settled = 0.5  # a sixth of a half-spread
+    poor = 0.02
 
     def __init__(self, targets: Targets) -> None:
         super().__init__(targets)

@@ -4,19 +4,23 @@ from concurrent.futures import Executor
 from typing import Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr
 
 from adaptive.books import black
 from adaptive.books.columns import Indices
 from adaptive.fitting.quotes import Quotes, at_zero_rates, forwards, inverted, outlook
 from adaptive.inputs.models import BlackScholes
-from estimators import Array, Mask
+from estimators import Array
 
 PLAIN_WIDTH = 5e-4  # of volatility: the half-spread assumed in a chain that has none, that of a liquid market
 NARROWEST_WIDTH = 0.1  # of the median half-spread, so that no one quote rules a fit
 # A model's time value counts as at least this share of the quote's. Below it, the volatility would be rounding noise.
 FAINTEST = 1e-3
-DEEP = 0.9  # of a price that is intrinsic value, at about one standard deviation in the money
+# A price that is this much intrinsic value, about a standard deviation in the money, is used only if its expiry has no
+# option of the other right.
+DEEP = 0.9
+NEAR_EXERCISE = 0.99  # or never, if it is American: beside the exercise boundary, a twin is no guide
 VOL_NUDGE = 1e-5  # of a volatility, for a slope
 
 
@@ -43,13 +47,16 @@ class Targets:
 
     @classmethod
     def of(cls, quotes: Quotes, market: BlackScholes, executor: Executor) -> Self:
-        """At each strike, the option out of the money if it is quoted, since the other's price is mostly carry."""
-        rows = quotes.rows
-        inside = (rows["sign"] > 0) == (rows["strike"] <= forwards(rows, market))
-        others = quotes.keys(-1)
-        spare = inside & (others.isin(quotes.keys()) | others.isin(quotes.no_bid))
+        """The quotes that say most about volatility: at each strike, the right whose price is least intrinsic."""
+        intrinsic = outlook(quotes.rows, market)[black.FLOOR] / quotes.rows["quote"]
+        # Only a strike on the forward has two rights with none, and then the put is kept.
+        ranks = pd.Series(intrinsic + 1e-300 * (quotes.rows["sign"] > 0), quotes.keys())
+        others = ranks.groupby(level=[0, 1, 2]).min().reindex(quotes.keys(-1)).to_numpy()
+        spare = (others < ranks.to_numpy()) | ((intrinsic > 0) & quotes.keys(-1).isin(quotes.no_bid))
+        deep = (intrinsic > DEEP) & quotes.keys(-1).droplevel(1).isin(quotes.keys().droplevel(1))
+        deep |= (intrinsic > NEAR_EXERCISE) & quotes.rows["american"]
         quotes = quotes.without(spare, "it is in the money, and the other right is quoted at its strike")
-        quotes = quotes.without(_is_deep(quotes, market), "it is deep in the money, so its price is nearly all carry")
+        quotes = quotes.without(deep[~spare], "it is deep in the money, so its price says little of volatility")
         found, reasons = inverted(quotes.rows, quotes.rows["quote"], market, executor)
         bad = ~((found["vega"] > 0) & (forwards(quotes.rows, market) > 0))
         why = [reasons.get(row, "its price hardly depends on volatility") for row in np.flatnonzero(bad).tolist()]
@@ -73,9 +80,3 @@ class Targets:
         """
         shares = np.maximum(prices - self.floors, 0.0) / self._own_values
         return self.twin_vols(self._values * shares**self._powers)
-
-
-def _is_deep(quotes: Quotes, market: BlackScholes) -> Mask:
-    """Far in the money, at an expiry that has the other right to show that side of the smile."""
-    others = quotes.keys(-1).droplevel(1).isin(quotes.keys().droplevel(1))
-    return others & (outlook(quotes.rows, market)[black.FLOOR] > DEEP * quotes.rows["quote"])

@@ -134,12 +134,9 @@ def _forward(
 def _smile(rows: pd.DataFrame, column: str, expiry: float, forward: float) -> pd.DataFrame:
     """At each strike the option out of the money if there is one, without far wings and quotes that have no bid."""
     outside = (rows["right"] == "call") == (rows["strike"] >= forward)
-    # Where a chain has both rights, a gap on the outside is a failed quote, and the inside is no better.
-    shown = (
-        rows[outside]
-        if rows["right"].nunique() > 1 and outside.sum() >= min(_FEWEST_STRIKES, rows["strike"].nunique())
-        else rows
-    )
+    # Where a chain has both rights at its strikes, a gap on the outside is a failed quote, and the inside is no better.
+    paired = rows["right"].nunique() > 1 and not rows["strike"].is_unique
+    shown = rows[outside] if paired and outside.sum() >= min(_FEWEST_STRIKES, rows["strike"].nunique()) else rows
     distance = np.abs(np.log(shown["strike"].to_numpy() / max(forward, 1e-300)))
     near = distance <= _WINGS * shown[column].iloc[distance.argmin()] * math.sqrt(expiry)
     if "bid" in shown:
