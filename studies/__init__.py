@@ -8,6 +8,7 @@ NAMES = (
     "artificial_boundary",
     "dividend_boundary",
     "asian_tables",
+    "de_americanising",
     "cross_check",
     "benchmark",
     "compliance",

@@ -18,7 +18,7 @@ from adaptive.fitting.quotes import at_zero_rates, inverted, usable_quotes
 from adaptive.fitting.result import Fit
 from adaptive.fitting.rounds import CLEAR_OF_ERROR, Family, Fitted, in_rounds
 from adaptive.fitting.surface import Surface, surface_sketch
-from adaptive.fitting.targets import FAINTEST, Targets
+from adaptive.fitting.targets import FAINTEST_VALUE, Targets
 from adaptive.inputs.checks import word
 from adaptive.inputs.market import Curve, Dividend
 from adaptive.inputs.models import BlackScholes, Heston
@@ -67,7 +67,7 @@ def calibrate(
 
 def _report(chain: pd.DataFrame, name: str, family: Family, fitted: Fitted, executor: Executor) -> Fit:
     targets, quotes = family.targets, family.targets.quotes
-    least = np.maximum(CLEAR_OF_ERROR * fitted.errors, FAINTEST * (quotes.rows["quote"] - targets.floors))
+    least = np.maximum(CLEAR_OF_ERROR * fitted.errors, FAINTEST_VALUE * (quotes.rows["quote"] - targets.floors))
     clear = np.where(fitted.prices - targets.floors > least, fitted.prices, np.nan)
     exact = inverted(quotes.rows, clear, targets.market, executor, fitted.vols)[0]["implied_vol"]
     vols, flat = np.where(np.isnan(exact), fitted.vols, exact), at_zero_rates(quotes.rows, targets.market)[0]

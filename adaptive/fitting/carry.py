@@ -36,9 +36,7 @@ SETTLED_FORWARD, MOST_MOVES = 1e-5, 40  # a tenth of a basis point is well insid
 # by more in a year than borrowing all but the scarcest shares costs.
 STALE_GAP, STALE_YIELD = 1e-3, 0.1
 SAMPLE_RANGE = 1.5  # standard deviations: the part of the smile where options near the money are exercised
-GAP_ACCURACY = (
-    1e-3  # of volatility. Errors run at a tenth of the tolerance, which is under two basis points of forward.
-)
+GAP_ACCURACY = 1e-3  # of volatility; true errors are about a tenth of it, a basis point or so of the forward
 
 
 class Carry(NamedTuple):
@@ -59,13 +57,14 @@ def imply_carry(chain: pd.DataFrame, rate: float | Curve, dividends: Sequence[Di
 
 def carry_of(quotes: Quotes, market: BlackScholes, executor: Executor, roughly: Callable[[Targets], Model]) -> Carry:
     """`roughly` fits the model that gives the gaps."""
-    smiles = [_voters(pairs, market) for pairs in _pairs(quotes)]
-    times = np.array([np.median(pairs["expiry"]) for pairs, _ in smiles])
-    search = _Search([pairs for pairs, _ in smiles], times, np.array([start for _, start in smiles]), market, executor)
+    paired = _pairs(quotes)
+    smiles, starts = zip(*(_voters(pairs, market) for pairs in paired.values()), strict=True)
+    times = np.array(list(paired))
+    search = _Search(smiles, times, np.array(starts), market, executor)
     search.settle()
-    if any(pairs["american"].any() for pairs, _ in smiles):
+    if any(pairs["american"].any() for pairs in smiles):
         sample = _sample(quotes, replace(market, dividend_yield=search.curve), executor)
-        if len(sample.quotes) > len(DIFFUSION):  # fewer show no skew
+        if len(sample.quotes) > len(DIFFUSION):  # fewer cannot be fitted
             search.allow_for(roughly(sample))
             search.settle()
     curve = search.curve
@@ -77,7 +76,7 @@ def carry_of(quotes: Quotes, market: BlackScholes, executor: Executor, roughly: 
     return Carry(curve, unmatched)
 
 
-def _pairs(quotes: Quotes) -> list[Rows]:
+def _pairs(quotes: Quotes) -> dict[float, Rows]:
     """For each expiry that has any, a line of puts over a line of the calls with the same strikes."""
     keys = quotes.keys()
     rows, terms, keys = (each[~keys.duplicated()] for each in (quotes.rows, quotes.terms, keys))
@@ -89,7 +88,7 @@ def _pairs(quotes: Quotes) -> list[Rows]:
             "chain has no strike with both a put and a call quoted, so it implies no carry; give a dividend_yield"
         )
     puts = puts[np.argsort(rows["strike"][puts])]
-    return [rows[np.array([puts, calls[puts]])[:, terms[puts] == term]] for term in np.unique(terms[puts])]
+    return {term: rows[np.array([puts, calls[puts]])[:, terms[puts] == term]] for term in np.unique(terms[puts])}
 
 
 def _voters(pairs: Rows, market: BlackScholes) -> tuple[Rows, float]:
@@ -118,7 +117,9 @@ def _voters(pairs: Rows, market: BlackScholes) -> tuple[Rows, float]:
 class _Search:
     """Newton's method on each expiry's `payouts`, its yield times its time. One that has none ceases to be `live`."""
 
-    def __init__(self, smiles: list[Rows], times: Array, payouts: Array, bare: BlackScholes, pool: Executor) -> None:
+    def __init__(
+        self, smiles: Sequence[Rows], times: Array, payouts: Array, bare: BlackScholes, pool: Executor
+    ) -> None:
         self.payouts, self._times, self._bare, self._pool = payouts, times, bare, pool
         self.live = np.abs(payouts) < MAX_RATE * times
         self._pairs = np.concatenate(smiles, axis=1)
@@ -137,6 +138,7 @@ class _Search:
         return Curve(self._times[self.live], (self.payouts / self._times)[self.live])
 
     def settle(self) -> None:
+        """Each root is kept between `low` and `high`, and a step that would leave them halves them instead."""
         low, high = np.full((2, len(self._times)), [[-np.inf], [np.inf]])
         moving, (boosts, before, steps) = self.live.copy(), np.full((3, len(self._times)), np.nan)
         for _ in range(MOST_MOVES):
@@ -178,7 +180,7 @@ class _Search:
             own = np.flatnonzero((self._smile == smile) & (self._vegas > 0).all(axis=0))
             middles += own[len(own) // 2 :][:1].tolist()
         rows, vegas = self._pairs[:, middles].ravel(), self._vegas[:, middles].ravel()
-        rows["tol"] = np.clip(GAP_ACCURACY * vegas, SETTLED_FORWARD * rows["strike"], None)
+        rows["tol"] = np.maximum(GAP_ACCURACY * vegas, SETTLED_FORWARD * rows["strike"])
         prices = price_columns(rows, model, (), self._pool, ignore).quotes[0]
         market = replace(self._bare, dividend_yield=model.dividend_yield)
         puts, calls = inverted(rows, prices, market, self._pool)[0]["implied_vol"].reshape(2, -1)

@@ -14,10 +14,10 @@ from scipy.interpolate import make_interp_spline
 from estimators import Array
 from estimators.jit import long_kernel
 
-# With these, a flat volatility comes back within 0.02 points out to three standard deviations.
+# With these, a flat volatility comes back within 0.05 points out to three standard deviations.
 MESH_GROWTH = 0.02  # of a cell, over its distance from the money
 FIRST_STEPS, LATER_STEPS = 60, 14  # to the first expiry, and for each e-fold in time after it
-FEWEST_STEPS = 8
+FEWEST_LATER_STEPS = 8  # between two expiries, however close
 
 
 def strike_mesh(narrowest: float, widest: float) -> Array:
@@ -28,7 +28,7 @@ def strike_mesh(narrowest: float, widest: float) -> Array:
 
 def step_ends(start: float, end: float) -> Array:
     """Times from one expiry to the next. Steps begin short, where the volatility has just changed."""
-    count = FIRST_STEPS if start == 0 else FEWEST_STEPS + int(LATER_STEPS * np.log(end / start))
+    count = FIRST_STEPS if start == 0 else FEWEST_LATER_STEPS + int(LATER_STEPS * np.log(end / start))
     return start + (end - start) * np.linspace(0.0, 1.0, count + 1) ** 2
 
 

@@ -44,6 +44,7 @@ STARTS = (
     {"kappa": 8.0, "rho": -0.2, "intensity": 2.0, "mean": -0.02, "std": 0.05},
 )
 MOST_EVALUATIONS, SKETCH_EVALUATIONS = 400, 25  # a search usually takes 10 to 60
+SKETCH_WIDTH = 0.02  # of a volatility: all expiries count alike in a sketch, and a miss past this counts linearly
 NUDGE_SHARE = 1e-6  # of a parameter, for a slope: far above the rounding in a wing's volatility
 OUTLYING = 8.0  # times the upper quartile of the misses, which is nine standard deviations of normal noise
 BEST_QUOTED = 2e-5  # of volatility. No quote is known better, so an exact fit does not prove its parameters.
@@ -180,4 +181,5 @@ def _guesses(targets: Targets) -> list[dict[str, float]]:
 def heston_sketch(targets: Targets) -> Heston:
     """A model with roughly the quotes' shape, for corrections that are small. It need not have converged."""
     family = Parametric(targets, "heston", {}, {"kappa": 2.0} if np.ptp(targets.quotes.terms) == 0 else {})
-    return family.model(family.search(targets.vols, np.ones(len(targets.vols)), SKETCH_EVALUATIONS).x)
+    widths = SKETCH_WIDTH * targets.vols
+    return family.model(family.search(targets.vols, widths, SKETCH_EVALUATIONS, loss="soft_l1").x)

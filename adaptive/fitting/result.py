@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -35,7 +35,7 @@ class Fit:
     spot: float
     quote_date: str | None
     _family: str
-    _drawn: pd.DataFrame = field(repr=False)  # the rows that were fitted, with the volatilities of their bids and asks
+    _drawn: pd.DataFrame  # the rows that were fitted, with the volatilities of their bids and asks
 
     def __repr__(self) -> str:
         used = self.table[self.table["status"] == OK]

@@ -23,7 +23,7 @@ from estimators import Array
 MOST_ROUNDS = 8  # each cuts the change about tenfold, so three are usual
 # A price is wanted to this share of its half-spread, or of the model's typical miss if that is more.
 WIDTH_SHARE, MISFIT_SHARE = 0.3, 0.05
-TIGHTEST = 2e-6  # of the strike; a tighter price under Heston takes seconds
+TIGHTEST_PRICE = 2e-6  # of the strike; a tighter price under Heston takes seconds
 FORGIVEN = 6.0  # tolerances, or about a half-spread: a price that misses by less is used, with its own error
 CLEAR_OF_ERROR = 5.0  # an offset fades out where the time value is less than this many of its errors
 
@@ -74,7 +74,7 @@ def in_rounds(family: Family, executor: Executor, progress: Progress) -> Fitted:
     targets = family.targets
     model, twins = family.fit(targets.vols)
     accuracy = np.maximum(WIDTH_SHARE * targets.widths, MISFIT_SHARE * np.median(np.abs(twins - targets.vols)))
-    tols = np.maximum(accuracy * targets.vegas, TIGHTEST * targets.quotes.rows["strike"])
+    tols = np.maximum(accuracy * targets.vegas, TIGHTEST_PRICE * targets.quotes.rows["strike"])
     for _ in range(MOST_ROUNDS):
         progress(1)
         prices, errors = family.priced(model, twins, tols, executor)

@@ -16,10 +16,10 @@ from estimators import Array
 PLAIN_WIDTH = 5e-4  # of volatility: the half-spread assumed in a chain that has none, that of a liquid market
 NARROWEST_WIDTH = 0.1  # of the median half-spread, so that no one quote rules a fit
 # A model's time value counts as at least this share of the quote's. Below it, the volatility would be rounding noise.
-FAINTEST = 1e-3
+FAINTEST_VALUE = 1e-3
 # A price that is this much intrinsic value, about a standard deviation in the money, is used only if its expiry has no
 # option of the other right.
-DEEP = 0.9
+DEEP_SHARE = 0.9
 NEAR_EXERCISE = 0.99  # or never, if it is American: beside the exercise boundary, a twin is no guide
 VOL_NUDGE = 1e-5  # of a volatility, for a slope
 
@@ -53,7 +53,7 @@ class Targets:
         ranks = pd.Series(intrinsic + 1e-300 * (quotes.rows["sign"] > 0), quotes.keys())
         others = ranks.groupby(level=[0, 1, 2]).min().reindex(quotes.keys(-1)).to_numpy()
         spare = (others < ranks.to_numpy()) | ((intrinsic > 0) & quotes.keys(-1).isin(quotes.no_bid))
-        deep = (intrinsic > DEEP) & quotes.keys(-1).droplevel(1).isin(quotes.keys().droplevel(1))
+        deep = (intrinsic > DEEP_SHARE) & quotes.keys(-1).droplevel(1).isin(quotes.keys().droplevel(1))
         deep |= (intrinsic > NEAR_EXERCISE) & quotes.rows["american"]
         quotes = quotes.without(spare, "it is in the money, and the other right is quoted at its strike")
         quotes = quotes.without(deep[~spare], "it is deep in the money, so its price says little of volatility")
@@ -69,7 +69,7 @@ class Targets:
 
     def twin_vols(self, values: Array, rows: slice | Indices = slice(None)) -> Array:
         """Black's volatilities of the twins of some `rows`. `values` may have a line for each of several models."""
-        values = np.hypot(np.maximum(values, 0.0), FAINTEST * self._values[rows])
+        values = np.hypot(np.maximum(values, 0.0), FAINTEST_VALUE * self._values[rows])
         signs, moneyness = (np.resize(each[rows], values.size) for each in (self._outward, self.moneyness))
         return black.implied_spreads(signs, moneyness, values.ravel()).reshape(values.shape) / self._roots[rows]
 
