@@ -1,4 +1,4 @@
-"""Carry and calibration, on quotes made by methods that share no code with them."""
+"""Carry and calibration, on quotes from known models."""
 
 import math
 import re
@@ -100,8 +100,10 @@ def test_carry_of_american_quotes_survives_stale_and_crossed_ones():
     assert (curve.times, curve.values) == ((0.2, 1.0), pytest.approx([0.08, 0.08], abs=2e-4))
 
 
-def test_carry_allows_for_the_skew(american):
-    curve = ad.imply_carry(american, RATE)
+def test_carry_allows_for_the_shape_of_the_smiles():
+    """Volatility that falls with time makes early exercise worth more than one volatility can say."""
+    truth, chain = ad.Heston(RATE, 0.12, 3, 0.04, 0.6, -0.6, YIELD), made(lambda *_: 0.0, "american", (0.2, 1.0, 2.0))
+    curve = ad.imply_carry(chain.assign(quote=ad.price_chain(chain, truth, tol=5e-3).price), RATE)
     assert np.abs((np.array(curve.values) - YIELD) * curve.times).max() < 4e-4
 
 
