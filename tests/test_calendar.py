@@ -149,3 +149,24 @@ def test_bad_dates_are_refused(contract, clock, words):
 def test_what_is_not_a_date_is_refused(expiry):
     with pytest.raises(ad.InvalidInput, match="expiry must be"):
         ad.Vanilla("put", 100, expiry)
+
+
+def test_quotes_may_be_dated_too():
+    def found(at, **clock):
+        terms = [
+            (right, strike, days)
+            for right in ("put", "call")
+            for strike in (90, 95, 100, 105, 110)
+            for days in (73, 146)
+        ]
+        quotes = [
+            closed_form.european(right, 100, strike, days / 365, 0.04, 0.02, 0.3) for right, strike, days in terms
+        ]
+        chain = pd.DataFrame(terms, columns=["right", "strike", "expiry"]).assign(
+            quote=quotes, spot=100, exercise="european"
+        )
+        chain, rate = chain.assign(expiry=chain["expiry"].map(at)), ad.Curve([at(365)], [0.04])
+        fit = ad.calibrate(chain, "heston", rate, 0.02, fixed={"kappa": 2, "xi": 0.1, "rho": 0}, **clock)
+        return ad.imply_carry(chain, rate, **clock), fit.model
+
+    assert found(on, today=TODAY) == found(lambda days: days / 365)

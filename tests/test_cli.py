@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import time
+from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,7 @@ import pytest
 import adaptive as ad
 from adaptive import cli
 from adaptive.books import chains, executors
+from adaptive.cli import flags
 from estimators import cache
 from studies.independent import closed_form, jumps
 
@@ -251,3 +253,31 @@ def test_a_dividends_date_counts_from_the_chains_quotes(adaptive, tmp_path, cloc
         for spot, life in ((97, days), (100, days - 1))
     ]
     assert list(pd.read_csv(tmp_path / "o.csv")["price"]) == pytest.approx(exact)
+
+
+def test_a_model_file_stands_for_the_model_and_its_market(adaptive, tmp_path):
+    ad.save_model(ad.BlackScholes(0.05, 0.25, 0.02), tmp_path / "m.json", quote_date="2026-03-02")
+    exact, line = closed_form.european("put", 100, 100, 1, 0.05, 0.02, 0.25), "--spot 100 --expiry 1 --model m.json"
+    assert price_of(adaptive(f"price put --strike 100 {line} --json")) == pytest.approx(exact, abs=1e-3)
+    (tmp_path / "c.csv").write_text("right,strike,rate\nput,100,0.01\n", encoding="utf-8")
+    adaptive(f"chain c.csv --exercise european --out o.csv {line}")
+    assert pd.read_csv(tmp_path / "o.csv")["price"][0] == pytest.approx(exact)
+    assert "cannot go with --rate" in adaptive(f"price put --strike 100 {line} --rate 0")[2]
+    assert "is the input file" in adaptive(f"chain c.csv --exercise european --out m.json {line}")[2]
+    with pytest.warns(UserWarning, match="fitted on 2026-03-02"):
+        flags.saved_model(tmp_path / "m.json", datetime(2026, 3, 9), {})
+
+
+def test_a_chain_implies_its_own_yield(adaptive, tmp_path):
+    terms = [(right, strike) for right in ("put", "call") for strike in (95, 100, 105)]
+    rows = [
+        f"{right},{strike},{closed_form.european(right, 100, strike, 1, 0.05, 0.03, 0.25)}" for right, strike in terms
+    ]
+    (tmp_path / "c.csv").write_text("\n".join(["right,strike,quote", *rows]), encoding="utf-8")
+    adaptive(
+        "chain c.csv --spot 100 --expiry 1 --rate 5% --exercise european --dividend-yield implied --implied-vol --out o.csv"
+    )
+    written = pd.read_csv(tmp_path / "o.csv")
+    assert list(written[["dividend_yield", "implied_vol"]].agg(["min", "max"]).values.ravel()) == pytest.approx(
+        [0.03, 0.25] * 2, abs=1e-4
+    )

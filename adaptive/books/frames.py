@@ -64,6 +64,15 @@ def _surely_pair(rows: Rows, model: Model) -> Mask:
     return near
 
 
+def with_years(chain: Any, clock: Clock) -> Any:
+    """The chain with any dates of expiry as years, and a `status` for those that have none."""
+    if clock.today is None:
+        return chain
+    sheet = Sheet(chain, clock)
+    years = sheet.numbers("expiry")
+    return sheet.with_results({}, {}).assign(expiry=years)
+
+
 class Sheet:
     """A chain on its way through. Columns are checked as arrays, and only a suspect row is made into objects."""
 

@@ -1,28 +1,26 @@
 """`adaptive chain`: prices or implied volatilities for every row of a file."""
 
 import math
-import re
 import time
-from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
+from adaptive.books.reasons import tally
 from adaptive.cli import chain_file, flags
 from adaptive.cli.flags import option
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import number, word
 from adaptive.inputs.contracts import STYLES
 from adaptive.inputs.dates import undated
-from adaptive.inputs.market import Curve
+from adaptive.inputs.market import Curve, accrued
 from adaptive.inputs.models import Model
 
 CONNECT_SECONDS = 10
-MOST_REASONS = 8  # in the summary
-PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a reason: its quoted text and its numbers
+_YIELD = "Continuous dividend yield, or `implied` by the puts and calls; 0 by default." + flags.CURVE
 
 
 def chain(
@@ -33,7 +31,7 @@ def chain(
     spot: chain_file.Spot = None,
     date: chain_file.Date = None,
     rate: flags.Rate = None,
-    dividend_yield: flags.Yield = None,
+    dividend_yield: Annotated[str | None, option(_YIELD, "Market", metavar="RATE")] = None,
     dividend: flags.Dividends = None,
     vol: flags.Vol = None,
     v0: flags.V0 = None,
@@ -54,6 +52,7 @@ def chain(
     future: flags.Future = False,
     escrowed: flags.Escrowed = False,
     jumps: flags.JumpLaw = None,
+    model: flags.ModelFile = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
     from adaptive.books.chains import invert_chain, price_chain
@@ -61,45 +60,61 @@ def chain(
 
     started = time.perf_counter()
     heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)
-    law = flags.jumps(jumps)
+    law, implied = flags.jumps(jumps), dividend_yield == "implied"
+    if implied and (future or escrowed):
+        raise InvalidInput("--dividend-yield implied cannot go with --future or --escrowed; drop one")
     if implied_vol and (heston or law or vol is not None):
         raise InvalidInput(
             "--implied-vol finds the volatility, so it cannot go with --vol, --jumps or the Heston flags"
         )
     terms = {
         "rate": flags.term("--rate", rate),
-        "dividend_yield": flags.term("--dividend-yield", dividend_yield),
+        "dividend_yield": None if implied else flags.term("--dividend-yield", dividend_yield),
         "vol": flags.term("--vol", vol),
     }
     conventions: dict[str, Any] = {"dividends": paid, "future": future, "escrowed": escrowed}
     flags.model(heston, *(term or 0.0 for term in terms.values()), **conventions)  # a bad flag fails once, not by row
     tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
-    check_destination(file, out)
-    plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out})
+    for source in filter(None, (file, model)):
+        check_destination(source, out)
+    plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out, "--model": model})
 
     lacking = {"spot": spot, "date": date, "expiry": expiry, "expiry_time": expiry_time}
     frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
     clock = chain_file.clock(frame, date, expiry_time)
     conventions["dividends"] = paid = tuple(undated(each, clock) for each in paid)
     curves: dict[str, Any] = {name: undated(term, clock) for name, term in terms.items() if isinstance(term, Curve)}
-    needs = ("exercise", "spot", "rate", *(("quote",) if implied_vol else () if heston else ("vol",)))
+    saved = None
+    if model is not None:
+        others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": paid}
+        others |= {"--vol": vol, "--v0": heston, "--future": future, "--escrowed": escrowed, "--jumps": law}
+        saved = flags.saved_model(model, clock.today, others | {"--implied-vol": implied_vol})
+        curves, paid = {"rate": saved.rate, "dividend_yield": saved.payout}, tuple(saved.dividends)
+    needs = () if saved else ("rate", *["quote"] * (implied_vol or implied), *["vol"] * (not (implied_vol or heston)))
     chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
     frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
-    chain_file.require(frame, needs)
+    chain_file.require(frame, ("exercise", "spot", *needs))
+    if implied:
+        from adaptive.fitting.carry import imply_carry
 
-    def model(*own: float) -> Model:
+        curves["dividend_yield"] = imply_carry(frame, curves.get("rate") or chain_file.one_term(frame, "rate"), paid)
+
+    def row_model(*own: float) -> Model:
         market = dict(zip(terms, own, strict=False)) | curves
         return flags.model(heston, **{"vol": None} | market, **conventions, jumps=law)
 
     with _executor(scheduler) as executor:
         if implied_vol:
             worked = invert_chain(frame, **curves, **conventions, tol=tol, executor=executor)
-        elif heston or law:
-            models = _row_models(frame, list(terms)[: 2 if heston else 3], cache(model))
+        elif saved or heston or law:
+            models = saved or _row_models(frame, list(terms)[: 2 if heston else 3], cache(row_model))
             worked = price_chain(frame, models, tol=tol, executor=executor)
         else:
             worked = price_chain(frame, **curves, **conventions, tol=tol, executor=executor)
-    worked[list(curves)] = math.nan
+    worked[list(terms if saved else curves)] = math.nan
+    if implied:
+        expiries = worked["expiry"].where(worked["expiry"] > 0)
+        worked["dividend_yield"] = expiries.map(partial(accrued, curves["dividend_yield"]), "ignore") / expiries
     write_chain(_in_order(worked, list(frame)), out)
     print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
     if plot is not None:
@@ -156,8 +171,5 @@ def _executor(scheduler: str | None) -> Iterator[Executor | None]:
 
 
 def _summary(statuses: list[str], out: Path, seconds: float) -> str:
-    kinds = Counter(PARTICULARS.sub("_", status) for status in statuses)
-    lines = [f"Wrote {len(statuses)} options to {out} in {seconds:.1f} s: {kinds.pop(OK, 0)} ok"]
-    lines += [f"{count:8} {kind}" for kind, count in kinds.most_common(MOST_REASONS)]
-    others = sum(count for _, count in kinds.most_common()[MOST_REASONS:])
-    return "\n".join(lines + [f"{others:8} for other reasons"] * (others > 0))
+    wrote = f"Wrote {len(statuses)} options to {out} in {seconds:.1f} s: {statuses.count(OK)} ok"
+    return "\n".join([wrote, *tally(statuses)])

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from adaptive.cli.flags import option
-from adaptive.errors import InvalidInput
+from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.dates import NO_CLOCK, Clock
 from adaptive.inputs.market import Curve
@@ -102,3 +102,17 @@ def require(frame: "DataFrame", needs: Sequence[str]) -> None:
         unused = frame.attrs.get("unused", ())
         fixes = "; ".join(_FIXES.get(name, f"add --{name}") + advice(name, unused) for name in lacking)
         raise InvalidInput(f"the file gives no {' or '.join(lacking)}; {fixes}{listing(unused)}")
+
+
+def one_term(frame: "DataFrame", name: str) -> Any:
+    """A column of rates or yields as one number or a Curve; or None if it is empty."""
+    rows = frame[(frame["status"] == OK) & (frame["expiry"] > 0)].dropna(subset=name)
+    if rows[name].nunique() < 2:
+        return None if frame[name].isna().all() else float((rows if len(rows) else frame)[name].dropna().iloc[0])
+    values = rows.groupby("expiry")[name].agg(["min", "max"])
+    if len(torn := values[values["min"] < values["max"]]):
+        raise InvalidInput(
+            f"the {name} is both {torn['min'].iloc[0]:g} and {torn['max'].iloc[0]:g} at expiry {torn.index[0]:.4g}, "
+            f"but a model has one; choose it with --set {name}=VALUE"
+        )
+    return Curve(values.index.tolist(), values["min"].tolist())

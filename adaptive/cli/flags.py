@@ -1,7 +1,9 @@
 """Flags that both commands take, and the models that they describe."""
 
 import re
+import warnings
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,6 +44,7 @@ Rho = Annotated[float | None, option("Heston: correlation.", "Model")]
 Future = Annotated[bool, option("The spot is a futures price.", "Market", "--future")]
 Escrowed = Annotated[bool, option("Only the share less its cash dividends diffuses.", "Market", "--escrowed")]
 JumpLaw = Annotated[str | None, option(f"{JUMP_FORMS}.", "Model", "--jumps", metavar="KIND:NUMBERS")]
+ModelFile = Annotated[Path | None, option("A model file, with its market, as `fit` writes.", "Model", metavar="FILE")]
 Tol = Annotated[
     float | None,
     option("Error allowed in each price; by default 1e-5 of the strike, or less for a small quote.", "Method"),
@@ -140,6 +143,19 @@ def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
             "Heston needs all five of its flags; add " + ", ".join(f"--{name}" for name in HESTON if name not in given)
         )
     return given
+
+
+def saved_model(path: Path, today: datetime | None, others: dict[str, Any]) -> Model:
+    """The one in --model. It has its own market, so none of the `others`, by flag, may be given."""
+    from adaptive.files import read_model_file
+
+    if given := [flag for flag, value in others.items() if value]:
+        raise InvalidInput(f"--model holds a whole model and its market, so it cannot go with {given[0]}; drop one")
+    found = read_model_file(path)
+    if today and found.quote_date and found.quote_date != str(today.date()):
+        note = f"the model was fitted on {found.quote_date}, and its times are now counted from {today.date()}"
+        warnings.warn(note, stacklevel=1)
+    return found.model
 
 
 def model(heston: dict[str, Any], rate: Any, dividend_yield: Any, vol: Any, **rest: Any) -> Model:

@@ -73,6 +73,7 @@ def price(
         Path | None, option("CSV or xlsx of local volatilities: spots across, times down.", "Model", metavar="FILE")
     ] = None,
     jumps: flags.JumpLaw = None,
+    model: flags.ModelFile = None,
     tol: flags.Tol = None,
     variant: Annotated[
         str | None, option("The paper's C1a, C1b, C2, S1a, S1b or S2.", "Method", metavar="NAME")
@@ -110,13 +111,20 @@ def price(
         build(right, strike, expiry, exercise, earliest, kinds, barrier | {"window": window}, path), clock
     )
     heston = flags.heston_terms(vol, v0, kappa, theta, xi, rho)
-    if rate is None:
-        raise InvalidInput("the rate is never guessed; add --rate")
-    if (vol is not None or bool(heston)) == (local_vol is not None):
-        raise InvalidInput(
-            "give one model: --vol, or --local-vol, or all of " + ", ".join(f"--{name}" for name in flags.HESTON)
-        )
-    market = flags.term("--rate", rate), flags.term("--dividend-yield", dividend_yield) or 0.0
+    if model is not None:
+        others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": dividend}
+        others |= {"--future": future, "--escrowed": escrowed, "--vol": vol, "--v0": heston}
+        dynamics = flags.saved_model(model, clock.today, others | {"--local-vol": local_vol, "--jumps": jumps})
+    elif rate is None:
+        raise InvalidInput("the rate is never guessed; add --rate, or --model")
+    elif (vol is not None or bool(heston)) == (local_vol is not None):
+        listed = ", ".join(f"--{name}" for name in flags.HESTON)
+        raise InvalidInput(f"give one model: --vol, or --local-vol, or --model, or all of {listed}")
+    else:
+        market = flags.term("--rate", rate), flags.term("--dividend-yield", dividend_yield) or 0.0
+        volatility = flags.term("--vol", vol) if local_vol is None else read_surface(local_vol)
+        paid, law = flags.dividends(dividend), flags.jumps(jumps)
+        dynamics = flags.model(heston, *market, volatility, dividends=paid, future=future, escrowed=escrowed, jumps=law)
     # The library checks these words itself.
     choices: dict[str, Any] = {
         "greeks": greeks.split(",") if greeks else (),
@@ -125,12 +133,9 @@ def price(
         "local_cap": local_cap if local_cap in (None, "auto") else flags.decimal("--local-cap", local_cap or ""),
         "far_field": far_field,
     }
-    plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol})
-    volatility = flags.term("--vol", vol) if local_vol is None else read_surface(local_vol)
-    paid, law = flags.dividends(dividend), flags.jumps(jumps)
-    model = flags.model(heston, *market, volatility, dividends=paid, future=future, escrowed=escrowed, jumps=law)
+    plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol, "--model": model})
     spots = flags.decimals("--spot", spot)
-    result = single.price(contract, undated(model, clock), spots, tol, work_limit=work_limit, **choices)
+    result = single.price(contract, undated(dynamics, clock), spots, tol, work_limit=work_limit, **choices)
     regions = _regions(result, contract.expiry) if boundary else None
     if as_json:
         print(json.dumps(_as_object(result) | ({} if regions is None else {"boundary": regions})))

@@ -1,10 +1,12 @@
-"""Results as CSV or a workbook, written whole or not at all."""
+"""Results as CSV or a workbook. Any file is written whole or not at all."""
 
 import os
 import re
 import secrets
 import shutil
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -37,14 +39,19 @@ def check_destination(source: str | os.PathLike[str], destination: str | os.Path
 
 def write_chain(frame: pd.DataFrame, path: str | os.PathLike[str]) -> None:
     """Write atomically: a workbook if the name ends in .xlsx, and otherwise UTF-8 CSV. NaN is an empty cell."""
-    target, write = check_writable(path), _write_workbook if _is_workbook(path) else _write_csv
+    write_whole(path, partial(_write_workbook if _is_workbook(path) else _write_csv, frame))
+
+
+def write_whole(path: str | os.PathLike[str], write: Callable[[IO[bytes]], object]) -> None:
+    """Let `write` fill a draft, which then takes the file's place."""
+    target = check_writable(path)
     # Not from `tempfile`, whose files only their owner can read.
     draft = target.with_name(f".adaptive-{secrets.token_hex(8)}.tmp")
     try:
         with draft.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, draft)
-            write(frame, file)
+            write(file)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(target)
