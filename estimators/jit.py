@@ -14,7 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 FLAGS = {"contract", "nsz"}
 
 
-def _compiled(function: Function, nogil: bool, flags: set[str], **options: Any) -> Function:
+def _compiled(function: Function, nogil: bool, flags: set[str], inner: bool = False) -> Function:
+    # Options that are left out would be inherited from whichever kernel calls first.
+    options: dict[str, Any] = {"forceinline": inner, "_nrt": not inner}
     dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy", **options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         cache.attach(dispatcher)
@@ -33,7 +35,7 @@ def long_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that allocates nothing. It is inlined, and its views cost no reference counts."""
-    return _compiled(function, False, FLAGS, forceinline=True, _nrt=False)
+    return _compiled(function, False, FLAGS, inner=True)
 
 
 def sum_kernel(function: Function) -> Function:

@@ -274,9 +274,8 @@ def test_a_chain_implies_its_own_yield(adaptive, tmp_path):
         f"{right},{strike},{closed_form.european(right, 100, strike, 1, 0.05, 0.03, 0.25)}" for right, strike in terms
     ]
     (tmp_path / "c.csv").write_text("\n".join(["right,strike,quote", *rows]), encoding="utf-8")
-    adaptive(
-        "chain c.csv --spot 100 --expiry 1 --rate 5% --exercise european --dividend-yield implied --implied-vol --out o.csv"
-    )
+    implied = "--dividend-yield implied --implied-vol"
+    adaptive(f"chain c.csv --out o.csv --spot 100 --expiry 1 --rate 5% --exercise european {implied}")
     written = pd.read_csv(tmp_path / "o.csv")
     assert list(written[["dividend_yield", "implied_vol"]].agg(["min", "max"]).values.ravel()) == pytest.approx(
         [0.03, 0.25] * 2, abs=1e-4

@@ -183,3 +183,11 @@ def test_steps_cluster_without_limit_at_a_singular_start():
     periods = pose(CALL, model, np.array([100.0]), plan.settings).periods
     coarse, fine = (np.diff(plan.ages(level, periods)[-1])[-1] for level in (4, 8))
     assert coarse / fine == pytest.approx(8, rel=0.01)
+
+
+def test_wings_far_higher_than_the_middle():
+    """As a surface fitted to one-day options has. The domain must grow many times over its first guess."""
+    grid, put = ad.VolGrid([93, 97.5, 100, 104], [1], [[3.7, 1.0, 0.1, 0.5]]), ad.Vanilla("put", 87, DAY)
+    exact, accuracy = crank_nicolson("put", 100, 87, DAY, 0.05, grid, 0.1, ())
+    result = ad.price(put, ad.LocalVol(0.05, grid), 100, 2e-5)
+    assert abs(result.price - exact) <= result.error + accuracy < 0.02 * exact

@@ -29,3 +29,4 @@ SWEEP_SHARE = 1.5  # of the error aimed at
 # Planning again
 DEAR = 2.0  # times its cost: the cost of climbing on at which it is tried
 SWEEPS_WEIGHT = 8.0  # of the error that the sweeps leave, since it extrapolates so much worse than the rest
+STRICTER = 0.15  # times the sweeps' tolerance under a constraint, where on fine meshes what they leave is erratic

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from estimators import Array
-from estimators.jit import kernel
+from estimators.jit import inner_kernel, kernel
 
 VALUE, PREVIOUS, MULTIPLIER, SLOPE = range(4)
 MAX_RATIO = 20.0  # after a step this much shorter, its history is mostly solver error: restart instead
@@ -24,7 +24,7 @@ def bdf2(step: float, last_step: float) -> tuple[float, float, float]:
     return ratio, ratio**2 / (1 + 2 * ratio), step * (1 + ratio) / (1 + 2 * ratio)
 
 
-@kernel
+@inner_kernel
 def place_floor(shape: Array, motion: Motion, age: float, floor: Array) -> None:
     scale, growth, shift, shift_growth, until = motion
     scale, offset = scale * math.exp(growth * age), shift * math.exp(shift_growth * age) if age < until else -math.inf
@@ -44,7 +44,7 @@ def restart(state: Array, u: Array, shape: Array, motion: Motion) -> None:
             state[MULTIPLIER, j, i] = state[SLOPE, j, i] = 0.0
 
 
-@kernel
+@inner_kernel
 def open_step(state: Array, ratio: float, beta: float, rhs: Array) -> None:
     """Form the right-hand side, age the history, and leave a linear extrapolation in u as the first guess."""
     u, previous = state[VALUE], state[PREVIOUS]

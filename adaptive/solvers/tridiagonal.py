@@ -12,13 +12,13 @@ from numpy import uintp as unsigned
 from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from estimators import Array
-from estimators.jit import kernel, long_kernel
+from estimators.jit import inner_kernel, kernel, long_kernel
 
 CONTACT_SLACK = 1e-13  # relative; contact decided by less than this is not worth another iteration
 RESCALE = 1e100
 
 
-@kernel
+@inner_kernel
 def _excess(bands: Array, gamma: float, rhs: Array, u: Array, i: int) -> float:
     """Row i of (I - γA) u - rhs, which is γλ."""
     below, at, above = unsigned(max(i - 1, 0)), unsigned(i), unsigned(min(i + 1, len(u) - 1))
@@ -39,7 +39,7 @@ def pasted_gap(gap: float, link: float, bow: float) -> float:
     return (lift / (link * math.sqrt(bow) + math.sqrt(link * link * bow + (1 - link) * lift))) ** 2
 
 
-@kernel
+@inner_kernel
 def _brennan_schwartz(
     bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool
 ) -> bool:
@@ -117,19 +117,24 @@ def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: A
 
 
 @kernel
+def _from_the_other_end(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool) -> None:
+    """A second pass finds the other edge of the contact, which leaves Howard little to do."""
+    first_pass = u.copy()
+    _brennan_schwartz(bands, gamma, rhs, floor, u, links, upward)
+    for i in range(len(u)):
+        u[i] = max(u[i], first_pass[i])
+    _policy_iteration(bands, gamma, rhs, floor, u, links)
+
+
+@inner_kernel
 def solve_line(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array) -> None:
     """(I - γA) u ≥ rhs and u ≥ floor, with equality in one or the other at every node."""
     upward = floor[0] >= floor[-1]
     if not _brennan_schwartz(bands, gamma, rhs, floor, u, links, upward):
-        # A pass from the other end finds the other edge of the contact, which leaves Howard little to do.
-        first_pass = u.copy()
-        _brennan_schwartz(bands, gamma, rhs, floor, u, links, not upward)
-        for i in range(len(u)):
-            u[i] = max(u[i], first_pass[i])
-        _policy_iteration(bands, gamma, rhs, floor, u, links)
+        _from_the_other_end(bands, gamma, rhs, floor, u, links, not upward)
 
 
-@kernel
+@inner_kernel
 def solve_lines(
     bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, links: Array, recover: bool
 ) -> None:

@@ -29,7 +29,7 @@ from estimators.nested import ROUNDING
 
 AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
-WIDER, MOST_WIDENINGS = 1.5, 3
+WIDER, MOST_WIDENINGS = 1.5, 6  # a surface fitted to the last days of a life can be thirty times higher in its wings
 MOST_PLANS = 3
 AT_RISK = 0.25  # of the tolerance; a new plan also looks after probes with more error than this
 HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
