@@ -117,7 +117,9 @@ def _policy_iteration(bands: Array, gamma: float, rhs: Array, floor: Array, u: A
 
 
 @kernel
-def _from_the_other_end(bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool) -> None:
+def _from_the_other_end(
+    bands: Array, gamma: float, rhs: Array, floor: Array, u: Array, links: Array, upward: bool
+) -> None:
     """A second pass finds the other edge of the contact, which leaves Howard little to do."""
     first_pass = u.copy()
     _brennan_schwartz(bands, gamma, rhs, floor, u, links, upward)

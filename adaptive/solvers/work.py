@@ -87,12 +87,14 @@ class Work:
         self.limit, self.spent = limit, 0.0
         self.reserved = 0.0  # of the limit, for later in the call
         self.rejected = self.local_steps = self.linear_iterations = 0
-        self._deadline = math.inf
+        self._deadline = self._no_sooner = math.inf
         self._outer: Work | None = None
 
     def __enter__(self) -> "Work":
         self._outer, _thread.work = _thread.work, self
-        self._deadline = _thread.clock() + max(OVERRUN * self.limit, self.limit + JITTER)
+        allowed = max(OVERRUN * self.limit, self.limit + JITTER)
+        # The wall's clock is far cheaper to read than the processor's, and is never behind it.
+        self._deadline, self._no_sooner = _thread.clock() + allowed, time.monotonic() + allowed
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -108,7 +110,7 @@ class Work:
             raise OutOfWork(f"the work limit of {self.limit:g} s ran out")
         if _thread.stop.is_set():
             raise Cancelled
-        if _thread.clock() > self._deadline:
+        if time.monotonic() > self._no_sooner and _thread.clock() > self._deadline:
             raise OutOfTime(f"the processor time passed the work limit of {self.limit:g} s")
 
     def afford(self, seconds: float) -> None:

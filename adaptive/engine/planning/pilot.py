@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +75,7 @@ class Pilot:
         self.mesh = tuple([first_guess(axis).nodes(2) for axis in problem.axes])
         self.influence = Influence(problem, self.mesh)
         if method.splitting:  # it leaves kinks behind the free boundary, which would pass for errors of the mesh
-            method = replace(method, splitting=False, policy=Policy.COUNT)
+            method = method._replace(splitting=False, policy=Policy.COUNT)
         self._weights = self.influence.at(problem.dates[0] / 2)
         self._march = March(problem, self.mesh, method, work, self._weights, math.inf)
         self._residuals = Residuals(self._march)

@@ -29,6 +29,7 @@ STOCK_LATE = 0.35  # the power of the time left with which the steps after an ev
 STOCK_NEIGHBOURS = 0.3  # spreads, in place of a cell
 KINK_CELLS = (1.2, 0.3)  # at level 1, in the width of those two kinks
 SHARPEST_TAME = 12.0
+ALONE = 1.2  # times as fine as in a batch, where a miss costs less
 FINEST = 30.0  # times the coarsest; beyond this it is cheaper to climb, and learn whether more is affordable
 
 
@@ -99,10 +100,8 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
     events = np.array([not period.age for period in problem.periods])
     if (sharp := sharpness(shares, events)) > SHARPEST_TAME:
         return None
-    finer, places = (
-        fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates)),
-        (*axis.near, *[place for place, _ in axis.features]),
-    )
+    finer = ALONE * fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates))
+    places = (*axis.near, *[place for place, _ in axis.features])
     grading = grade(axis, *outline(axis.low, axis.high, min(places), max(places), axis.spread, max(finer, sharp)))
     roots, steps = np.empty(len(shares)), np.empty(len(shares))
     share_steps(shares, events, finer, roots, steps)

@@ -1,7 +1,7 @@
-"""The choices that make up a method, and the account of the work it does."""
+"""The choices that make up a method."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
 from adaptive.solvers.base import Solver
 from adaptive.solvers.lines import Lines
@@ -21,8 +21,7 @@ class Policy(Enum):
     SUB_STEP = auto()  # 2
 
 
-@dataclass(frozen=True)
-class Method:
+class Method(NamedTuple):
     linear_solver: str = "lines"
     splitting: bool = False  # Ikonen-Toivanen splitting, in place of an exact complementarity solve
     policy: Policy = Policy.COUNT
