@@ -1,8 +1,7 @@
 """BDF2 steps on coupled lines, by sweeps that solve along x and across y in turn.
 
 Each inner loop runs across lines over contiguous memory, so that it vectorises: the work in y uses arrays of shape
-(y, x), and the work in x their transposes. Row indices stay signed here: with unsigned ones, LLVM hoists its overlap
-test out of a descending loop, where it always fails and scalar code runs.
+(y, x), and the work in x their transposes. Rows that may be taken in falling order go by `_row`.
 """
 
 import math
@@ -13,7 +12,7 @@ from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
 from adaptive.solvers.tridiagonal import CONTACT_SLACK, solve_line
 from estimators import Array
-from estimators.jit import kernel, long_kernel, sum_kernel
+from estimators.jit import inner_kernel, kernel, long_kernel, sum_kernel
 
 MIN_ROUNDS = 2  # one sweep is unstable when the correlation is strong
 PLAIN_ROUNDS, MAX_ROUNDS = 12, 32
@@ -25,6 +24,14 @@ VECTOR = 8  # values in the widest vector register
 # The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
 Parts = tuple[Array, Array, Array, Array, Array]
 Space = tuple[tuple[Array, Array, Array, Array, Array], Array, Array]
+
+
+@inner_kernel
+def _row(index: int) -> int:
+    """The same index, hidden from LLVM. It would hoist its overlap test out of the loop over rows, where the test fails
+    whenever they fall, and scalar code runs.
+    """
+    return index & (2**62 - 1)
 
 
 @kernel
@@ -52,7 +59,7 @@ def _factor_along(bands: Array, coupling: Parts, gamma: float, upward: bool, piv
     first, stride = (0, 1) if upward else (n - 1, -1)
     beyond = np.zeros(lines)
     for m in range(n - 1, -1, -1):
-        i = first + stride * m
+        i = _row(first + stride * m)
         behind, middle, ahead = gamma * bands[1 - stride, i], gamma * bands[1, i], gamma * bands[1 + stride, i]
         s_behind, s_middle, s_ahead = gamma * scaled[1 - stride, i], gamma * scaled[1, i], gamma * scaled[1 + stride, i]
         for j in range(lines):
@@ -74,12 +81,12 @@ def _solve_along(bands: Array, coupling: Parts, gamma: float, rhs: Array, floor:
         for k in range(n):
             values[k, j] = rhs[j, k]
     for m in range(n - 1, -1, -1):
-        i = first + stride * m
+        i = _row(first + stride * m)
         ahead, s_ahead = gamma * bands[1 + stride, i], gamma * scaled[1 + stride, i]
         for j in range(lines):
             values[i, j] = carried[j] = (values[i, j] + (ahead + excess[j] * s_ahead) * carried[j]) * pivots[i, j]
     for m in range(n):
-        i = first + stride * m
+        i = _row(first + stride * m)
         least = floor[i]
         for j in range(lines):
             value = values[i, j] + links[i, j] * carried[j]
@@ -178,7 +185,8 @@ def _solve_across(
             older_link[i], older_value[i] = link[i], value[i]
             change[j, i] = value[i] = -gap if held else free_value
             links[j, i] = link[i] = 0.0 if held else upper * pivot
-    for j in range(lines - 2, -1, -1):
+    for m in range(lines - 2, -1, -1):
+        j = _row(m)
         for i in range(n):
             change[j, i] += links[j, i] * change[j + 1, i]
 
@@ -201,7 +209,7 @@ def sweep_space(lines: int, nodes: int) -> Space:
     return (flat[0], flat[1], flat[2], flat[3], flat[4]), np.zeros((3, nodes, padded)), np.zeros(padded)
 
 
-@kernel
+@sum_kernel
 def _stiffness(bands: Array, coupling: Parts, weights: Array) -> float:
     """A typical size of the largest eigenvalues that A_x and A_y have in common."""
     excess, scaled, across, _, _ = coupling
