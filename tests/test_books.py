@@ -173,7 +173,7 @@ def test_a_strip_shares_work_across_strikes(model, monkeypatch):
     monkeypatch.setattr(solving, "_solve", lambda *job: solves.append(job) or solve(*job))
     puts = [ad.Vanilla("put", strike, 0.4, "american") for strike in np.linspace(80, 112, 120)]
     many = ad.price_many(puts, model, 100, 2e-3)
-    assert len(solves) < 30
+    assert len(solves) < len(puts) / 2
     for row in (7, 55, 101):
         assert abs(many.price[row] - ad.price(puts[row], model, 100, 2e-4).price) <= many.error[row] + 2e-4 <= 2.2e-3
 

@@ -66,7 +66,7 @@ def test_the_four_solvers_agree(solver, put, model, spot, value):
 
 
 def test_stalled_sweeps_fall_back_to_gmres(monkeypatch):
-    def stall(bands, coupling, columns, shape, motion, ages, age, last_step, state, *_):
+    def stall(bands, coupling, jumps, columns, shape, motion, ages, age, last_step, state, *_):
         open_step(state, *bdf2(ages[0] - age, last_step)[:2], state[SLOPE])
         return 0
 

@@ -29,7 +29,9 @@ from estimators.nested import ROUNDING
 
 AIM = 0.95  # of the tolerance, so that a reused plan has room
 EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
-WIDER, MOST_WIDENINGS = 1.5, 6  # a surface fitted to the last days of a life can be thirty times higher in its wings
+# A surface fitted to the last days of a life can be thirty times higher in its wings, and need every widening. After
+# the first few, each must have halved the error, since coarser cells out there add an error of their own.
+WIDER, PATIENT_WIDENINGS, MOST_WIDENINGS = 1.5, 3, 6
 MOST_PLANS = 3
 AT_RISK = 0.25  # of the tolerance; a new plan also looks after probes with more error than this
 HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
@@ -110,16 +112,20 @@ def _first_hierarchy(
     """The lowest level of a first plan, on a domain that is wide enough; the errors from its ends; the trial steps."""
     least = tol if isinstance(tol, float) else float(tol.min())
     history: list[Step]
-    for widenings in range(MOST_WIDENINGS, -1, -1):
+    before = np.inf
+    for widenings in range(MOST_WIDENINGS + 1):
         problem = pose(settings)
         allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
-        if edge is None or edge[0, 0] <= allowed or not widenings:
+        if edge is None or edge[0, 0] <= allowed or widenings == MOST_WIDENINGS:
             plan, history, march = from_stock(problem, least / problem.unit) if method == DEFAULT else None, [], None
             if plan is None:
                 plan, history, march, _ = to_price_error(problem, least / problem.unit, method, work)
             hierarchy = Hierarchy(problem, plan, method, work, FIRST_LEVELS[0], march)
             if edge is not None or ((edge := hierarchy.edge_errors())[0] <= allowed * tol / least).all():
                 break
+            if widenings >= PATIENT_WIDENINGS and edge[0].max() > before / 2:
+                break
+            before = edge[0].max()
         settings = settings._replace(reach=WIDER * settings.reach)
     assert edge is not None
     return hierarchy, edge, history
