@@ -121,9 +121,11 @@ def _first_hierarchy(
             if plan is None:
                 plan, history, march, _ = to_price_error(problem, least / problem.unit, method, work)
             hierarchy = Hierarchy(problem, plan, method, work, FIRST_LEVELS[0], march)
-            if edge is not None or ((edge := hierarchy.edge_errors())[0] <= allowed * tol / least).all():
+            if edge is not None:
                 break
-            if widenings >= PATIENT_WIDENINGS and edge[0].max() > before / 2:
+            edge = hierarchy.edge_errors()
+            futile = widenings >= PATIENT_WIDENINGS and edge[0].max() > before / 2
+            if futile or (edge[0] <= allowed * tol / least).all():
                 break
             before = edge[0].max()
         settings = settings._replace(reach=WIDER * settings.reach)
