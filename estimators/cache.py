@@ -34,7 +34,17 @@ def source_stamp(package: str) -> str:
 
 
 class _Files(IndexDataCacheFile):
-    """An index that is damaged reads as empty, and data carry a checksum, since bad machine code would crash."""
+    """An index that is damaged reads as empty, and data carry a checksum, since bad machine code would crash.
+
+    They carry their key too, since two processes that compile different signatures at once can choose the same file.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        stored = super().load(key)
+        return stored[1] if stored and stored[0] == key else None
 
     def _load_index(self) -> Any:
         try:

@@ -56,3 +56,10 @@ def test_a_damaged_file_costs_one_compile(toy, suffix, damage):
 def test_a_cache_that_cannot_be_written_costs_a_compile(toy, broken):
     prelude = f"import os, tempfile\ndef fail(*_, **__): raise OSError\n{broken} = fail\n"
     assert run(toy, prelude) == ["2.0", "compiled", "unsaved"]
+
+
+def test_code_for_another_signature_is_not_loaded(toy):
+    run(toy, "from toy.kernels import f; f(1.0), f(1j);")
+    real, complex_ = sorted(toy.glob("__pycache__/*.nbc"))
+    real.write_bytes(complex_.read_bytes())
+    assert run(toy) == ["2.0", "compiled", "saved"]

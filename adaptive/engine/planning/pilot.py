@@ -83,8 +83,8 @@ class Pilot:
     def looks(self, repair: bool) -> Iterator[Look]:
         """March, pausing in each period. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
-        # Where a whole price takes milliseconds, a second look costs more than the better mesh saves.
-        once = not repair and len(problem.periods) == 1 and problem.steady and not problem.carry
+        # Where a whole price takes under a millisecond, a second look costs more than the better mesh saves.
+        once = not repair and len(self.mesh) == len(problem.periods) == 1 and problem.steady and not problem.carry
         for index, period in enumerate(problem.periods):
             march.enter(index)
             for fractions in ONE_LOOK if once else GLANCE if period.brief and not repair else TWO_LOOKS:
