@@ -9,8 +9,7 @@ LLVM can see that they do not overlap, and vectorise.
 
 import math
 
-import numpy as np
-
+from adaptive.solvers.packs import aligned
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE
 from adaptive.solvers.tridiagonal import pasted_gap
 from estimators import Array
@@ -24,20 +23,12 @@ BLOCK = 7 * LANES
 # The rows that describe a step: γ, β, and the floor's slope and intercept. Then those that it sets: the first node
 # clear of contact; and the sum of what the floor has added past that node, which bounds the error of Brennan-Schwartz.
 WEIGHT, MEMORY, FLOOR_SLOPE, FLOOR_LEVEL, FREE, LIFTED = range(0, 6 * LANES, LANES)
-CACHE_LINE = 8  # values
-
-
-@kernel
-def _aligned(size: int) -> Array:
-    whole = np.zeros(size + CACHE_LINE)
-    start = -(np.intp(whole.ctypes.data) // whole.itemsize) % CACHE_LINE
-    return whole[start : start + size]
 
 
 @kernel
 def lane_space(nodes: int) -> tuple[Array, Array]:
     """The nodes' blocks, with one of zeros beyond each end; and the step's rows."""
-    return _aligned((nodes + 2) * BLOCK), _aligned(LIFTED + LANES)
+    return aligned((nodes + 2) * BLOCK), aligned(LIFTED + LANES)
 
 
 @inner_kernel

@@ -7,6 +7,7 @@ import numpy as np
 from adaptive.solvers import sweeps, tridiagonal
 from adaptive.solvers.base import Aim, Obstacle, Solver, Stalled
 from adaptive.solvers.operator import Operator
+from adaptive.solvers.plane import plane_space
 from adaptive.solvers.sparse import GmresIlu
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, bdf2, close_step
 from estimators import Array
@@ -26,23 +27,13 @@ class Lines(Solver):
         if coupling is None:
             tridiagonal.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
             return 1
-        assert self._weights is not None
-        space = sweeps.sweep_space(*u.shape)
-        taken = sweeps.sweep(
-            along[0],
-            coupling[:],
-            (start, stop),
-            gamma,
-            rhs,
-            floor[0],
-            u,
-            multiplier,
-            self._weights,
-            tolerance,
-            space,
-            True,
-        )
-        return taken or self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        state = np.array((u, u, multiplier, rhs))
+        taken = sweeps.solve_sweeps(along[0], coupling[:], (start, stop), gamma, floor, state, self._space, tolerance)
+        u[:], multiplier[:] = state[VALUE], state[MULTIPLIER]
+        if taken:
+            return taken
+        del self._space
+        return self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
 
     def march(
         self,
@@ -59,12 +50,12 @@ class Lines(Solver):
         if coupling is None:
             tridiagonal.march_lines(along, jumps, (start, stop), *obstacle, ages, age, last_step, state)
             return len(ages)
-        assert self._weights is not None
         taken = sweeps.march_sweeps(
-            along[0], coupling[:], jumps, (start, stop), *obstacle, ages, age, last_step, state, self._weights, aim[:]
+            along[0], coupling[:], jumps, (start, stop), *obstacle, ages, age, last_step, state, self._space, aim[:]
         )
         if taken:
             return taken
+        del self._space  # stalled sweeps may have overflowed in it
         if len(ages) > 1:
             raise Stalled("the line sweeps stalled")  # the caller retries one step at a time
         gamma, rhs = bdf2(ages[0] - age, last_step)[2], state[SLOPE]
@@ -73,6 +64,11 @@ class Lines(Solver):
         )
         close_step(state, gamma, rhs)
         return iterations
+
+    @cached_property
+    def _space(self) -> Array:
+        assert self._weights is not None
+        return plane_space(self._weights)
 
     @cached_property
     def _fallback(self) -> GmresIlu:
