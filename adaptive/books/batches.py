@@ -55,7 +55,7 @@ def in_batches(rows: Rows, market: Array, greeks: tuple[str, ...], executor: Exe
         order = order[sizes[order].prod(axis=1) <= LARGEST_PLAN]
         waiting, sizes = waiting[order], sizes[order]
         parts = _parts(sizes)
-        pieces = [Piece(rows[waiting[part]], sizes[part], *found[REACH:, waiting[part]]) for part in parts]
+        pieces = [Piece(rows.take(waiting[part]), sizes[part], *found[REACH:, waiting[part]]) for part in parts]
         answers = run_all(
             partial(_solve, market, greeks), pieces, executor, lambda _, answer: progress(_passed(answer))
         )

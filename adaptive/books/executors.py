@@ -15,7 +15,7 @@ Answer = TypeVar("Answer")
 Progress = Callable[[int], object]  # told the number of options just finished
 
 BATCHES = 200  # enough to balance the load and move a progress bar, and few enough that scheduling is free
-PIECE_ROWS = 16_384
+PIECE_ROWS = 8192
 LARGEST_BATCH = 200  # jobs; keeps an interrupt prompt
 
 

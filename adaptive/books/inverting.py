@@ -48,7 +48,7 @@ class Book(NamedTuple):
     listed: Sequence[Vanilla] | None = None
 
     def price(self, chosen: Indices, vols: Array, tols: Array, greeks: tuple[str, ...] = ()) -> Priced:
-        rows = self.rows[chosen]
+        rows = self.rows.take(chosen)  # several times faster than indexing, for records
         rows["vol"], rows["tol"] = vols, tols
         if self.listed is None:
             return price_columns(rows, self.market, greeks, self.executor, ignore)
@@ -174,9 +174,10 @@ class _Search:
             (slopes > 0) & (lower > 0), (miss + error) / (height + lower) / slopes * height / lower, vols
         )
         answers = (vols, price, error, *priced.quotes[1:4], vol_error, 2 * height * slopes)
+        kept = slice(None) if met.all() else met
         for numbers, answer in zip(self._found.numbers, answers, strict=True):
-            numbers[rows[met]] = answer[met]
-        if not met.all():
+            numbers[rows[kept]] = answer[kept]
+        if kept is met:
             self._move(rows, priced)
         return rows[usable & ~met]
 

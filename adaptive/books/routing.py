@@ -72,9 +72,10 @@ def price_contracts(
 
 def price_columns(rows: Rows, model: Model, greeks: tuple[str, ...], executor: Executor, progress: Progress) -> Priced:
     """The same for vanillas under one model, to which under Black-Scholes each row adds its own terms."""
-    priced = Priced.blank(len(rows), greeks)
     if is_lognormal(model):
         priced = _without_objects(rows, model, greeks, executor, progress)
+    else:
+        priced = Priced.blank(len(rows), greeks)
     return _one_by_one(
         priced,
         lambda left: (contracts_of(rows[left]), models_of(rows[left], model)),
@@ -115,7 +116,7 @@ def _without_objects(
     progress(len(rows) - int(waiting.sum()))
     left = np.flatnonzero(waiting & (rows["expiry"] > 2 * SAME_DATE))
     if len(left):
-        priced.take(left, in_batches(rows[left], market, greeks, executor, progress))
+        priced.take(left, in_batches(rows.take(left), market, greeks, executor, progress))
     return priced
 
 

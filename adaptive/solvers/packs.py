@@ -72,7 +72,8 @@ class _Emitter:
         first = self.builder.insert_element(_FLOATS(None), value, _INDEX(0))
         return self.shuffle(first, first, [0] * WIDTH)
 
-    def address(self, table: Any, row: Any, column: Any, rows_on: int = 0) -> Any:
+    def address(self, place: tuple[Any, ...], rows_on: int = 0) -> Any:
+        table, row, column = place
         row = self.builder.add(row, row.type(rows_on))
         start = cgutils.get_item_pointer(self._context, self.builder, _TABLE, table, (row, column))
         return self.builder.bitcast(start, _FLOATS.as_pointer())
@@ -112,7 +113,7 @@ def load(table: Array, row: int, column: int) -> Pack:
 
 @_compiled_as(load, _PACK, _PLACE)
 def _(emit: _Emitter, *place: Any) -> Any:
-    return emit.builder.load(emit.address(*place), align=8)
+    return emit.builder.load(emit.address(place), align=8)
 
 
 def store(table: Array, row: int, column: int, pack: Pack) -> None:
@@ -121,7 +122,7 @@ def store(table: Array, row: int, column: int, pack: Pack) -> None:
 
 @_compiled_as(store, types.none, (*_PLACE, _PACK))
 def _(emit: _Emitter, table: Any, row: Any, column: Any, pack: Any) -> None:
-    emit.builder.store(pack, emit.address(table, row, column), align=8)
+    emit.builder.store(pack, emit.address((table, row, column)), align=8)
 
 
 def transpose(source: Array, row: int, column: int, target: Array, to_row: int, to_column: int) -> None:
@@ -131,13 +132,13 @@ def transpose(source: Array, row: int, column: int, target: Array, to_row: int, 
 
 @_compiled_as(transpose, types.none, (*_PLACE, *_PLACE))
 def _(emit: _Emitter, *places: Any) -> None:
-    rows = [emit.builder.load(emit.address(*places[:3], r), align=8) for r in range(WIDTH)]
+    rows = [emit.builder.load(emit.address(places[:3], r), align=8) for r in range(WIDTH)]
     for block in (1, 2, 4):  # in each square of twice this size, swap the two corners that are off the diagonal
         upper = [WIDTH + k - block if k & block else k for k in range(WIDTH)]
         lower = [WIDTH + k if k & block else k + block for k in range(WIDTH)]
         rows = [emit.shuffle(rows[r & ~block], rows[r | block], lower if r & block else upper) for r in range(WIDTH)]
     for r, pack in enumerate(rows):
-        emit.builder.store(pack, emit.address(*places[3:], r), align=8)
+        emit.builder.store(pack, emit.address(places[3:], r), align=8)
 
 
 def full(value: float) -> Pack:

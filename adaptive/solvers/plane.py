@@ -18,7 +18,7 @@ from estimators.jit import inner_kernel, kernel
 Parts = tuple[Array, Array, Array, Array, Array]
 
 # The rows of `Plane.in_x`. ALONG and SCALED are three bands each, and OPEN is 0 in prescribed columns.
-ALONG, SCALED, CROSS_X, OPEN, FLOOR = 0, 3, 6, 7, 8
+ALONG, SCALED, CROSS_X, OPEN, LEAST = 0, 3, 6, 7, 8
 # The rows of `Plane.in_y`. ACROSS is four bands. EXCESS is a line's OWN and what it has borrowed.
 ACROSS, CROSS_Y, OWN, EXCESS = 0, 4, 5, 6
 # The layers of its space: a march's state, these two, and five that are the Plane's own.
@@ -65,7 +65,7 @@ def plane_space(weights: Array) -> Array:
 def lay_out(bands: Array, coupling: Parts, columns: tuple[int, int], state: Array, space: Array) -> Plane:
     excess, scaled, across, cross_x, cross_y = coupling
     (_, lines, nodes), (_, height, width) = state.shape, space.shape
-    in_x, in_y = _zeros(FLOOR + 1, width), _zeros(EXCESS + 1, height)
+    in_x, in_y = _zeros(LEAST + 1, width), _zeros(EXCESS + 1, height)
     copy_corner(bands, in_x, ALONG)
     copy_corner(scaled, in_x, SCALED)
     copy_corner(across, in_y, ACROSS)
@@ -86,8 +86,13 @@ def copy_state(source: Array, target: Array) -> None:
 
 
 @inner_kernel
-def _band(in_x: Array, first: int, i: int, left: Pack, here: Pack, right: Pack) -> Pack:
-    return load(in_x, first, i) * left + load(in_x, first + 1, i) * here + load(in_x, first + 2, i) * right
+def _along(in_x: Array, u: Array, j: int, i: int) -> tuple[Pack, Pack]:
+    """The ALONG and SCALED parts of A_x u."""
+    left, here, right = load(u, j, i - 1), load(u, j, i), load(u, j, i + 1)
+    return (
+        load(in_x, ALONG, i) * left + load(in_x, ALONG + 1, i) * here + load(in_x, ALONG + 2, i) * right,
+        load(in_x, SCALED, i) * left + load(in_x, SCALED + 1, i) * here + load(in_x, SCALED + 2, i) * right,
+    )
 
 
 @inner_kernel
@@ -97,8 +102,8 @@ def _across(in_y: Array, j: int, gamma: float) -> tuple[float, float, float, flo
 
 
 @inner_kernel
-def split(plane: Plane, gamma: float, rhs: Array, u: Array) -> None:
-    """Set `applied`, and the `target` that it would equal if u were the solution.
+def split(plane: Plane, gamma: float, rhs: Array, u: Array, apply: bool) -> None:
+    """Set the `target`, and if asked `applied`, which would equal it if u were the solution.
 
     Borrowed diffusion is taken back out of the target, explicitly, so that the equation stays the same.
     """
@@ -108,13 +113,15 @@ def split(plane: Plane, gamma: float, rhs: Array, u: Array) -> None:
         twist, excess, lent = gamma * in_y[CROSS_Y, j], in_y[EXCESS, j], gamma * (in_y[EXCESS, j] - in_y[OWN, j])
         farther, below, above = max(j - 2, 0), max(j - 1, 0), min(j + 1, plane.lines - 1)
         for i in range(0, plane.nodes, WIDTH):
-            left, here, right = load(u, j, i - 1), load(u, j, i), load(u, j, i + 1)
-            curve, known = _band(in_x, SCALED, i, left, here, right), load(rhs, j, i)
-            store(plane.applied, j, i, here - gamma * (_band(in_x, ALONG, i, left, here, right) + excess * curve))
-            in_line = far * load(u, farther, i) + lower * load(u, below, i) + middle * here + upper * load(u, above, i)
+            here = load(u, j, i)
+            explicit = far * load(u, farther, i) + lower * load(u, below, i) + middle * here + upper * load(u, above, i)
             corners = load(u, above, i + 1) - load(u, above, i - 1) - load(u, below, i + 1) + load(u, below, i - 1)
-            explicit = in_line + twist * load(in_x, CROSS_X, i) * corners - lent * curve
-            store(plane.target, j, i, known + load(in_x, OPEN, i) * explicit)
+            explicit += twist * load(in_x, CROSS_X, i) * corners
+            if apply:
+                along, curve = _along(in_x, u, j, i)
+                store(plane.applied, j, i, here - gamma * (along + excess * curve))
+                explicit = explicit - lent * curve
+            store(plane.target, j, i, load(rhs, j, i) + load(in_x, OPEN, i) * explicit)
 
 
 @inner_kernel
@@ -128,7 +135,7 @@ def solve_across(plane: Plane, gamma: float, target: Array, applied: Array, u: A
         lower, middle, upper, far = _across(plane.in_y, j, gamma)
         farther, below = max(j - 2, 0), max(j - 1, 0)
         for i in range(0, plane.nodes, WIDTH):
-            residual, fall = load(target, j, i) - load(applied, j, i), load(plane.in_x, FLOOR, i) - load(u, j, i)
+            residual, fall = load(target, j, i) - load(applied, j, i), load(plane.in_x, LEAST, i) - load(u, j, i)
             held, behind = residual < (1 - middle) * fall, lower + far * load(links, farther, i)
             pivot = 1.0 / (1 - middle - behind * load(links, below, i))
             free = (residual + far * load(change, farther, i) + behind * load(change, below, i)) * pivot
@@ -157,7 +164,7 @@ def add_change_across(plane: Plane, gamma: float) -> None:
 @inner_kernel
 def _from_contact(plane: Plane) -> tuple[int, int]:
     """The node at the end where contact is expected, and the way on from it."""
-    return (0, 1) if plane.in_x[FLOOR, 0] >= plane.in_x[FLOOR, plane.nodes - 1] else (plane.nodes - 1, -1)
+    return (0, 1) if plane.in_x[LEAST, 0] >= plane.in_x[LEAST, plane.nodes - 1] else (plane.nodes - 1, -1)
 
 
 @inner_kernel
@@ -195,7 +202,7 @@ def solve_along(plane: Plane, gamma: float) -> None:
             store(strip, i, 0, value)
         for m in range(plane.nodes):
             i = first + stride * m
-            link, least = _entry(in_x, 1 - stride, i, gamma, excess) * load(plane.pivots, start + i, 0), in_x[FLOOR, i]
+            link, least = _entry(in_x, 1 - stride, i, gamma, excess) * load(plane.pivots, start + i, 0), in_x[LEAST, i]
             unlifted = load(strip, i, 0) + link * value
             value = where(unlifted < least, least, unlifted)
             store(strip, i, 0, value)
@@ -214,7 +221,7 @@ def _solve_alone(in_x: Array, excess: float, gamma: float, rhs: Array, strip: Ar
     for band in range(3):
         for i in range(len(rhs)):
             bands[band, i] = in_x[ALONG + band, i] + excess * in_x[SCALED + band, i]
-    solve_line(bands, gamma, rhs, in_x[FLOOR, : len(rhs)], u, np.empty(len(rhs)))
+    solve_line(bands, gamma, rhs, in_x[LEAST, : len(rhs)], u, np.empty(len(rhs)))
     for i in range(len(rhs)):
         strip[i, column] = u[i]
 
@@ -246,11 +253,9 @@ def recover_multiplier(plane: Plane, gamma: float, u: Array, multiplier: Array) 
     in_x = plane.in_x
     for j in range(plane.lines):
         for i in range(0, plane.nodes, WIDTH):
-            left, here, right = load(u, j, i - 1), load(u, j, i), load(u, j, i + 1)
-            curve = _band(in_x, SCALED, i, left, here, right)
-            along = _band(in_x, ALONG, i, left, here, right) + plane.in_y[EXCESS, j] * curve
-            push = (here - load(plane.target, j, i)) * (1 / gamma) - along
-            store(multiplier, j, i, where(here <= load(in_x, FLOOR, i), where(push < 0.0, 0.0, push), 0.0))
+            here, (along, curve) = load(u, j, i), _along(in_x, u, j, i)
+            push = (here - load(plane.target, j, i)) * (1 / gamma) - along - plane.in_y[EXCESS, j] * curve
+            store(multiplier, j, i, where(here <= load(in_x, LEAST, i), where(push < 0.0, 0.0, push), 0.0))
 
 
 @inner_kernel

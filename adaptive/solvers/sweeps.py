@@ -5,7 +5,7 @@ import math
 from adaptive.solvers.jumps import JumpTerm, add_jumps
 from adaptive.solvers.packs import WIDTH, load, store
 from adaptive.solvers.plane import (
-    FLOOR,
+    LEAST,
     SCALED_RHS,
     Parts,
     Plane,
@@ -42,7 +42,7 @@ def _alternate(plane: Plane, gamma: float, rhs: Array, u: Array, constrained: bo
     can. With a floor it cannot: the explicit A_y u would push nodes onto it wrongly, and the sweeps would diverge.
     Those lines then borrow diffusion.
     """
-    split(plane, gamma, rhs, u)
+    split(plane, gamma, rhs, u, constrained)
     if constrained:
         solve_across(plane, gamma, plane.target, plane.applied, u, plane.new)
         add_change_across(plane, gamma)
@@ -61,7 +61,7 @@ def _sweep(plane: Plane, gamma: float, space: Array, tolerance: float, thorough:
     steps, and slow ones, add sweeps of the same equation scaled down, each of which halves the waves of one length.
     Only a thorough step sets λ.
     """
-    u, rhs, scaled_rhs, constrained = space[VALUE], space[SLOPE], space[SCALED_RHS], plane.in_x[FLOOR, 0] > -math.inf
+    u, rhs, scaled_rhs, constrained = space[VALUE], space[SLOPE], space[SCALED_RHS], plane.in_x[LEAST, 0] > -math.inf
     part, factored, sweeps = 1.0, 0.0, 0
     lend_diffusion(plane, 0.0)
     for count in range(1, MAX_ROUNDS + 1):
@@ -100,7 +100,7 @@ def solve_sweeps(
 ) -> int:
     """One thorough step, whose right-hand side is in place of u_τ. Returns the sweeps taken, or 0 on a stall."""
     plane = lay_out(bands, coupling, columns, state, space)
-    copy_corner(floor[:1], plane.in_x, FLOOR)
+    copy_corner(floor[:1], plane.in_x, LEAST)
     taken = _sweep(plane, gamma, space, tolerance, True)
     copy_state(space, state)
     return taken
@@ -134,7 +134,7 @@ def march_sweeps(
         open_step(flat, ratio, beta, flat[SLOPE])
         if jumps is not None:
             add_jumps(jumps, columns, gamma, space[VALUE, : plane.lines], space[SLOPE])
-        place_floor(shape[:1], motion, age, plane.in_x[FLOOR:])
+        place_floor(shape[:1], motion, age, plane.in_x[LEAST:])
         taken = _sweep(plane, gamma, space, tolerance, read and n >= len(ages) - THOROUGH_STEPS)
         sweeps = sweeps + taken if taken else 0
         if not 0 < sweeps <= most:

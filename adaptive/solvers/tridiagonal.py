@@ -80,6 +80,12 @@ def _brennan_schwartz(
             free += 1
             if gap > 0:
                 break
+    while free + 1 < n:  # two nodes at a time halve the wait for `value`
+        i, k = unsigned(first + stride * free), unsigned(first + stride * (free + 1))
+        near, far = u[i] + links[i] * value, (links[k] * links[i]) * value + (u[k] + links[k] * u[i])
+        if near < floor[i] or far < floor[k]:
+            break
+        u[i], u[k], value, free = near, far, far, free + 2
     lifted = False
     for m in range(free, n):
         i = unsigned(first + stride * m)
