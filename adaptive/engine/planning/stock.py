@@ -23,13 +23,13 @@ CALENDAR = 0.1  # the part of a period's share that goes by its length, since th
 STOCK_ERROR, STOCK_POWER = 1.3e-4, 0.3
 STOCK_CELL = 0.4  # spreads, in the even part of the coarsest at level 1
 STOCK_MARGIN, STOCK_GROWTH = 0.5, 0.7  # that part reaches this many spreads farther; beyond, cells grow at this rate
-STOCK_STEPS = 5.2  # from expiry to today, in the coarsest at level 1
+STOCK_STEPS = 6.5  # from expiry to today, in the coarsest at level 1
 STOCK_LATE = 0.35  # the power of the time left with which the steps after an event shrink
 # All stock plans have one shape, so errors in space and time can cancel over many cells. Neighbours must be far off.
 STOCK_NEIGHBOURS = 0.3  # spreads, in place of a cell
 KINK_CELLS = (1.2, 0.3)  # at level 1, in the width of those two kinks
 SHARPEST_TAME = 12.0
-ALONE = 1.1  # times as fine as in a batch, where a miss costs less
+ALONE = (1.1, 0.88)  # times a batch's cells and steps: the cheapest for one option, with its misses counted
 FINEST = 30.0  # times the coarsest; beyond this it is cheaper to climb, and learn whether more is affordable
 
 
@@ -100,11 +100,12 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
     events = np.array([not period.age for period in problem.periods])
     if (sharp := sharpness(shares, events)) > SHARPEST_TAME:
         return None
-    finer = ALONE * fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates))
+    finer = fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates))
     places = (*axis.near, *[place for place, _ in axis.features])
-    grading = grade(axis, *outline(axis.low, axis.high, min(places), max(places), axis.spread, max(finer, sharp)))
+    cells = outline(axis.low, axis.high, min(places), max(places), axis.spread, max(ALONE[0] * finer, sharp))
+    grading = grade(axis, *cells)
     roots, steps = np.empty(len(shares)), np.empty(len(shares))
-    share_steps(shares, events, finer, roots, steps)
+    share_steps(shares, events, ALONE[1] * finer, roots, steps)
     schedules = [
         Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), problem.fewest_steps(part)))
         for root, share, count, part in zip(
