@@ -123,6 +123,26 @@ def test_vol_error_covers_the_true_error(tol):
     assert found.vol_error.max() < (0.05 if tol else 1e-3)
 
 
+def test_a_quote_just_above_exercise_has_a_volatility_and_a_vega():
+    def value(strike, vol):
+        return integral_equation.american("put", 100, strike, 0.5, 0.05, 0.015, vol)[0]
+
+    gains = np.geomspace(3e-4, 3e-2, 12)
+    strikes = [brentq(lambda k, gain=gain: value(k, 0.3) - (k - 100) - gain, 100, 200, xtol=1e-3) for gain in gains]
+    puts = [ad.Vanilla("put", strike, 0.5, "american") for strike in strikes]
+    found = ad.implied_vol(puts, [value(strike, 0.3) for strike in strikes], 100, 0.05, 0.015)
+    assert (np.abs(found.vol - 0.3) <= found.vol_error).all()
+    assert found.vega == pytest.approx([(value(k, 0.30002) - value(k, 0.29998)) / 4e-5 for k in strikes], rel=0.05)
+
+
+def test_a_search_that_lands_where_the_put_is_exercised_gets_out():
+    puts = [ad.Vanilla("put", 163.3, 115 / 360, "american")] * 2
+    found = ad.implied_vol(puts, [63.30944566070594, 63.30003], 100, 0.05, 0.015)
+    repriced = integral_equation.american("put", 100, 163.3, 115 / 360, 0.05, 0.015, found.vol[0])[0]
+    assert repriced == pytest.approx(63.30944566, abs=6e-5)
+    assert "undetermined" in found.status[1]  # in the seventh digit
+
+
 def test_a_missing_quote_stops_no_other():
     quote = closed_form.european("call", 100, 100, 1, 0.05, 0, 0.2)
     found = ad.implied_vol([ad.Vanilla("call", 100, 1)] * 4, [np.nan, quote, None, -1], 100, 0.05)

@@ -24,9 +24,9 @@ PRICE_SHARE = 0.5  # of the tolerance, for the price's own error
 MISS_SHARE = 0.3  # and for its distance from the quote
 PATIENT_AFTER = 8  # tries; then any volatility that is provably within the tolerance will do
 MOST_TRIES = 60
-# The default tolerance is the usual one, or this share of the quote's time value if that is less, down to a floor that
-# is relative to the strike.
-QUOTE_SHARE, LEAST_TOLERANCE = 1e-3, 1e-9
+# The default tolerance is the usual one, or this share of the quote's time value if that is less, down to floors that
+# are relative to the strike and to the quote. No quote has more digits, and beside exercise they would take seconds.
+QUOTE_SHARE, LEAST_OF_STRIKE, LEAST_OF_QUOTE = 1e-3, 1e-9, 1e-6
 # Until a step changes the volatility by less than NEARLY of itself, prices may be ROUGHLY times as far off.
 NEARLY, ROUGHLY, ROUGH_SHARE = 4e-3, 8.0, 0.01  # but no more than this share of the time value
 LEAST_GUESS = 0.01
@@ -70,7 +70,7 @@ def invert(book: Book, quotes: Array, tols: Array | None, progress: Progress, gu
         known[:, part] = answer
     lowest, vols, exact = known[black.FLOOR], known[-1], known[black.EXACT] > 0
     usual = DEFAULT_TOLERANCE * rows["strike"]
-    least = LEAST_TOLERANCE * rows["strike"]
+    least = np.fmax(LEAST_OF_STRIKE * rows["strike"], LEAST_OF_QUOTE * quotes)
     if book.listed is not None:
         still = book.price(np.arange(len(rows)), np.zeros(len(rows)), PRICE_SHARE * (usual if tols is None else tols))
         lowest, least, exact = still.quotes[0], np.maximum(least, still.errors[0] / PRICE_SHARE), exact & False
@@ -144,7 +144,9 @@ class _Search:
                 for rows, slope in ((settled, True), (np.append(near, arrived), False))
                 if len(rows)
             ]
-            near, settled = np.concatenate([none, *checked]), none
+            missed, settled = np.concatenate([none, *checked]), none
+            steered = self._slopes[missed] > 0
+            far, near = np.append(far, missed[~steered]), missed[steered]
             progress(left - len(far) - len(near))
             if not len(far) + len(near):
                 return
@@ -158,6 +160,7 @@ class _Search:
         priced, usable = self._look(rows, rough, True)
         self._move(rows, priced)
         near = (np.abs(self._vols[rows] / before - 1) < NEARLY) & ((self._slopes[rows] > 0) | (tries >= PATIENT_AFTER))
+        near &= 2 * self._height(rows, priced.quotes[0]) > self._height(rows, self._quotes[rows])
         return rows[usable & ~near], rows[usable & near]
 
     def _check(self, rows: Indices, tries: int, slope: bool) -> Indices:
@@ -187,6 +190,8 @@ class _Search:
         priced = self._book.price(rows, vols, tols, (NUDGE,) * slope)
         if slope:
             self._slopes[rows] = priced.quotes[4] / (2 * self._height(rows, priced.quotes[0]))
+        # On the lowest price, as when it is exercised, the slope is only rounding over rounding.
+        self._slopes[rows[priced.quotes[0] - priced.errors[0] <= self._lowest[rows]]] = np.nan
         beyond = (vols == MAX_VOL) & (priced.quotes[0] + priced.errors[0] < self._quotes[rows] - self._tols[rows] / 4)
         for index in np.flatnonzero(beyond).tolist():
             highest = f"{priced.quotes[0, index]:.6g}, the price at the highest volatility, {MAX_VOL:g}"

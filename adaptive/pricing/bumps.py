@@ -40,7 +40,7 @@ class Formula(NamedTuple):
 
 
 ONE_WAY = Formula(1, 1.0, (1, 2), (-1.5, 2.0, -0.5), (1.0, -2.0, 1.0), 10 * BUMP)  # since a volatility may be 0
-ONE_SHIFT = Formula(1, 1.0, (1,), (-1.0, 1.0), (0.0, 0.0), 0.0)
+ONE_SHIFT = Formula(1, 0.05, (1,), (-1.0, 1.0), (0.0, 0.0), 0.0)  # short, since it is only first order
 # A long bump averages over the passing of the exercise boundary from node to node.
 BOTH_WAYS = Formula(2, 16.0, (-1, 1, -2, 2), (-2.5, 4 / 3, 4 / 3, -1 / 12, -1 / 12), (-1.5, 1, 1, -0.25, -0.25), 1 / 3)
 
