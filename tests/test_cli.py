@@ -6,7 +6,6 @@ import shlex
 import subprocess
 import sys
 import time
-from datetime import datetime
 from pathlib import Path
 
 import pandas as pd
@@ -15,7 +14,6 @@ import pytest
 import adaptive as ad
 from adaptive import cli
 from adaptive.books import chains, executors
-from adaptive.cli import flags
 from estimators import cache
 from studies.independent import closed_form, jumps
 
@@ -264,8 +262,44 @@ def test_a_model_file_stands_for_the_model_and_its_market(adaptive, tmp_path):
     assert pd.read_csv(tmp_path / "o.csv")["price"][0] == pytest.approx(exact)
     assert "cannot go with --rate" in adaptive(f"price put --strike 100 {line} --rate 0")[2]
     assert "is the input file" in adaptive(f"chain c.csv --exercise european --out m.json {line}")[2]
-    with pytest.warns(UserWarning, match="fitted on 2026-03-02"):
-        flags.saved_model(tmp_path / "m.json", datetime(2026, 3, 9), {})
+
+
+@pytest.mark.filterwarnings("always")
+def test_a_saved_model_does_not_pay_a_past_dividend_again(adaptive, tmp_path):
+    model = ad.BlackScholes(0.05, 0.25, dividends=[ad.CashDividend(2 / 365, 5)])
+    ad.save_model(model, tmp_path / "m.json", quote_date="2026-03-02", spot=450)
+    done = adaptive("price put --strike 100 --spot 100 --expiry 1 --model m.json --today 2026-03-09 --json")
+    assert json.loads(done[1])["price"] == pytest.approx(
+        [closed_form.european("put", 100, 100, 1, 0.05, 0, 0.25)], abs=1e-3
+    )
+    assert "is of 2026-03-02" in done[2] and "spot of 450" in done[2]
+
+
+@pytest.mark.filterwarnings("always")
+@pytest.mark.parametrize(
+    "more, said",
+    [
+        ("--dividend-yield 1.3", "is read as 130%"),
+        ("--vol 8", "is read as 800%"),
+        ("--dividend 1.5:0.25", "no --dividend falls"),
+        ("--dividend-yield 130% --dividend 0.25:1.5", ""),
+    ],
+)
+def test_a_likely_slip_gets_a_note(adaptive, more, said):
+    status, _, err = adaptive(f"price put --strike 100 {FLAT} {more}")
+    assert status == 0 and said in err and bool(err) == bool(said)
+
+
+def test_a_chain_has_greeks_on_request(adaptive, tmp_path):
+    (tmp_path / "c.csv").write_text("right,strike\nput,100\n", encoding="utf-8")
+    adaptive(f"chain c.csv --exercise european --out o.csv {FLAT} --greeks vega")
+    exact = closed_form.greeks("put", 100, 100, 1, 0.05, 0, 0.25)["vega"]
+    assert pd.read_csv(tmp_path / "o.csv")["vega"][0] == pytest.approx(exact)
+
+
+def test_an_options_price_is_not_suggested_as_the_spot(adaptive, tmp_path):
+    (tmp_path / "c.csv").write_text("right,strike,quote,lastPrice\nput,100,7,7\n", encoding="utf-8")
+    assert "spot=HEADING" in adaptive("chain c.csv --exercise european --expiry 1 --rate 0 --vol 0.2 --out o.csv")[2]
 
 
 def test_a_chain_implies_its_own_yield(adaptive, tmp_path):

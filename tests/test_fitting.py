@@ -198,8 +198,8 @@ def test_every_row_is_in_the_table_with_a_result_or_a_reason(european):
     assert (table.model_price - table.quote).abs().max() < 1e-5
     figure = fit.plot()
     figure.draw_without_rendering()  # which raises if the underlying is read as mathtext
-    (line,) = [line for line in figure.axes[-1].lines if line.get_label() == "Heston"]
-    assert line.get_ydata() == pytest.approx(table.query("expiry == 1").implied_vol.dropna().to_numpy(), abs=1e-5)
+    calls, puts = [line.get_ydata() for line in figure.axes[-1].lines if line.get_label() == "Heston"]
+    assert [*puts, *calls] == pytest.approx(table.query("expiry == 1").implied_vol.dropna().to_numpy(), abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """Model files, and the command that writes them."""
 
+import dataclasses
 import datetime
 import json
 import os
@@ -13,7 +14,7 @@ import pytest
 import adaptive as ad
 from adaptive import cli
 from adaptive.files import read_model_file
-from studies.independent import heston
+from studies.independent import closed_form, heston
 
 CURVE = ad.Curve([0.5, 2], [0.1 / 3, 1e-7])
 PAID = [ad.CashDividend(0.25, 1.5), ad.ProportionalDividend(0.75, 0.02)]
@@ -137,3 +138,20 @@ def test_a_refused_command_writes_nothing(fit, flags, message, tmp_path):
     status, said = fit(flags)
     assert (status, message in said) == (2, True)
     assert [each.read_bytes() for each in tmp_path.iterdir()] == [before]
+
+
+@pytest.mark.parametrize("today", ["2026-02-20", "2026-07-01", "2029-01-01"])
+def test_a_model_loaded_on_another_day_keeps_its_dates(tmp_path, today):
+    rate, vol = ad.Curve([0.5, 2], [0.02, 0.05]), ad.Curve([0.25, 1], [0.4, 0.25])
+    ad.save_model(ad.BlackScholes(rate, vol, 0, PAID), tmp_path / "a.json", quote_date="2026-03-02")
+    ad.save_model(ad.LocalVol(0.0, GRID, times=[0.5]), tmp_path / "b.json", quote_date="2026-03-02")
+    start = (datetime.date.fromisoformat(today) - datetime.date(2026, 3, 2)).days / 365
+    times = start + (np.arange(300_000) + 0.5) / 100_000
+    interest = np.select([times < 0.5, times < 2], [0.02, 0.06], 0.05).mean()
+    variance = np.select([times < 0.25, times < 1], [0.16, 0.03], 0.0625).mean()
+    model, local = (ad.load_model(tmp_path / name, today=today) for name in ("a.json", "b.json"))
+    assert [paid.time + start for paid in model.dividends] == pytest.approx([t for t in (0.25, 0.75) if t > start])
+    found = ad.price(ad.Vanilla("call", 100, 3), dataclasses.replace(model, dividends=()), 100).price
+    assert found == pytest.approx(closed_form.european("call", 100, 100, 3, interest, 0, variance**0.5), abs=1e-3)
+    assert (local.vol(90, 0.49 - start), local.vol(90, 0.51 - start)) == (0.3, 0.25)
+    assert local.times == pytest.approx([0.5 - start])

@@ -1,7 +1,7 @@
 """A short account of why rows have no result."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable
 
 from adaptive.errors import OK
@@ -11,9 +11,12 @@ PARTICULARS = re.compile(r"'.*'|(?<!\w)-?\d(?:[\d.]*\d)?(?:e[-+]?\d+)?")  # of a
 
 
 def tally(statuses: Iterable[str]) -> list[str]:
-    """A line with a count for each of the commonest kinds of reason."""
-    kinds = Counter(PARTICULARS.sub("_", status) for status in statuses if status != OK).most_common()
-    others = sum(count for _, count in kinds[MOST_REASONS:])
-    return [f"{count:8} {kind}" for kind, count in kinds[:MOST_REASONS]] + [f"{others:8} for other reasons"] * (
-        others > 0
-    )
+    """A line with a count and the first example for each of the commonest kinds of reason."""
+    kinds = defaultdict(list)
+    for status in statuses:
+        if status != OK:
+            kinds[PARTICULARS.sub("", status)].append(status)
+    ranked = sorted(kinds.values(), key=len, reverse=True)
+    lines = [f"{len(alike):8} {'such as: ' * (len(set(alike)) > 1)}{alike[0]}" for alike in ranked[:MOST_REASONS]]
+    others = sum(map(len, ranked[MOST_REASONS:]))
+    return lines + [f"{others:8} for other reasons"] * (others > 0)

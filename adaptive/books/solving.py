@@ -51,7 +51,7 @@ def adaptively(
             if len(job.rows) > 1:
                 retries += apart(job, list(answer.reasons))
             elif answer.reasons:
-                row, best = int(job.rows[0]), f"the best error is {answer.errors[0, 0]:.1e}"
+                row, best = int(job.rows[0]), f"it stopped at an error of {answer.errors[0, 0]:.1e}"
                 priced.reasons[row] = f"tol={tols[row]:g} is out of reach: {answer.reasons[0]}; {best}"
         jobs, progress = retries, ignore
     return priced

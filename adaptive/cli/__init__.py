@@ -74,7 +74,7 @@ def main() -> None:
     """Run a command. Every expected failure is one line on standard error and a non-zero exit."""
     # Loading numba makes a great many objects, and scanning them for cycles is a good part of a short command.
     gc.set_threshold(100_000)
-    warnings.showwarning = lambda message, *_, **__: notices.print(f"note: {message}")
+    warnings.showwarning = lambda message, *_, **__: notices.print(f"note: {as_flags(str(message))}")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name may hold letters that the console cannot show
             stream.reconfigure(errors="backslashreplace")

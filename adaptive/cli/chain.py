@@ -53,6 +53,7 @@ def chain(
     escrowed: flags.Escrowed = False,
     jumps: flags.JumpLaw = None,
     model: flags.ModelFile = None,
+    greeks: flags.Greeks = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
     from adaptive.books.chains import invert_chain, price_chain
@@ -67,6 +68,9 @@ def chain(
         raise InvalidInput(
             "--implied-vol finds the volatility, so it cannot go with --vol, --jumps or the Heston flags"
         )
+    if implied_vol and greeks:
+        raise InvalidInput("--greeks cannot go with --implied-vol, which writes vega by itself; drop one")
+    wanted: Any = greeks.split(",") if greeks else ()
     terms = {
         "rate": flags.term("--rate", rate),
         "dividend_yield": None if implied else flags.term("--dividend-yield", dividend_yield),
@@ -83,12 +87,14 @@ def chain(
     frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
     clock = chain_file.clock(frame, date, expiry_time)
     conventions["dividends"] = paid = tuple(undated(each, clock) for each in paid)
+    flags.note_if_unpaid(paid, frame["expiry"].max())
     curves: dict[str, Any] = {name: undated(term, clock) for name, term in terms.items() if isinstance(term, Curve)}
     saved = None
     if model is not None:
         others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": paid}
         others |= {"--vol": vol, "--v0": heston, "--future": future, "--escrowed": escrowed, "--jumps": law}
-        saved = flags.saved_model(model, clock.today, others | {"--implied-vol": implied_vol})
+        spots = frame["spot"].dropna().unique().tolist()
+        saved = flags.saved_model(model, clock.today, spots, others | {"--implied-vol": implied_vol})
         curves, paid = {"rate": saved.rate, "dividend_yield": saved.payout}, tuple(saved.dividends)
     needs = () if saved else ("rate", *["quote"] * (implied_vol or implied), *["vol"] * (not (implied_vol or heston)))
     chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
@@ -108,9 +114,9 @@ def chain(
             worked = invert_chain(frame, **curves, **conventions, tol=tol, executor=executor)
         elif saved or heston or law:
             models = saved or _row_models(frame, list(terms)[: 2 if heston else 3], cache(row_model))
-            worked = price_chain(frame, models, tol=tol, executor=executor)
+            worked = price_chain(frame, models, tol=tol, greeks=wanted, executor=executor)
         else:
-            worked = price_chain(frame, **curves, **conventions, tol=tol, executor=executor)
+            worked = price_chain(frame, **curves, **conventions, tol=tol, greeks=wanted, executor=executor)
     worked[list(terms if saved else curves)] = math.nan
     if implied:
         expiries = worked["expiry"].where(worked["expiry"] > 0)

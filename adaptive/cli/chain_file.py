@@ -1,13 +1,12 @@
 """The flags that say how to read a chain file, for every command that takes one."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from adaptive.cli.flags import option
+from adaptive.cli.flags import note, option
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.dates import NO_CLOCK, Clock
@@ -89,8 +88,7 @@ def fill(frame: "DataFrame", given: Mapping[str, Any]) -> None:
             )
         if value is not None:
             if differing := 0 if is_curve else int((stated & (frame[name] != value)).sum()):
-                note = f"{differing} rows keep the file's own {name}, not {flag}; --set {name}=VALUE overrides it"
-                warnings.warn(note, stacklevel=1)
+                note(f"{differing} rows keep the file's own {name}, not {flag}; --set {name}=VALUE overrides it")
             frame[name] = frame[name].where(stated, 0.0 if is_curve else value)
 
 

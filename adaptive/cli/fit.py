@@ -58,6 +58,7 @@ def fit(
     chain_file.require(frame, ("exercise", "spot", "rate", "quote"))
     clock = chain_file.clock(frame, date, expiry_time)
     paid = tuple(undated(each, clock) for each in paid)
+    flags.note_if_unpaid(paid, frame["expiry"].max())
     interest, payout = (
         undated(term, clock) if isinstance(term, Curve) else chain_file.one_term(frame, name)
         for name, term in terms.items()

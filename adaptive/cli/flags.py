@@ -1,7 +1,8 @@
-"""Flags that both commands take, and the models that they describe."""
+"""Flags that several commands take, and the models that they describe."""
 
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime
 from pathlib import Path
@@ -11,14 +12,15 @@ import typer
 from rich.console import Console
 
 from adaptive.errors import InvalidInput
-from adaptive.inputs.checks import refuse
+from adaptive.inputs.checks import LARGEST_FRACTION, MAX_VOL, refuse
 from adaptive.inputs.dates import moment
 from adaptive.inputs.jumps import DoubleExponentialJumps, Jumps, LognormalJumps
 from adaptive.inputs.market import CashDividend, Curve, Dividend, ProportionalDividend
-from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
+from adaptive.inputs.models import MAX_RATE, BlackScholes, Heston, LocalVol, Model
 
 notices = Console(stderr=True, soft_wrap=True, markup=False, highlight=False, emoji=False)
 
+FAR_SPOT = 1.5  # times a saved model's, or that fraction of it
 HESTON = ("v0", "kappa", "theta", "xi", "rho")
 CURVE = " Or a curve, as TIME:VALUE,TIME:VALUE."
 JUMP_KINDS = {"lognormal": LognormalJumps, "double-exponential": DoubleExponentialJumps}
@@ -45,6 +47,7 @@ Future = Annotated[bool, option("The spot is a futures price.", "Market", "--fut
 Escrowed = Annotated[bool, option("Only the share less its cash dividends diffuses.", "Market", "--escrowed")]
 JumpLaw = Annotated[str | None, option(f"{JUMP_FORMS}.", "Model", "--jumps", metavar="KIND:NUMBERS")]
 ModelFile = Annotated[Path | None, option("A model file, with its market, as `fit` writes.", "Model", metavar="FILE")]
+Greeks = Annotated[str | None, option("Also any of vega, rho, vanna, volga, charm.", "Output", metavar="NAMES")]
 Tol = Annotated[
     float | None,
     option("Error allowed in each price; by default 1e-5 of the strike, or less for a small quote.", "Method"),
@@ -59,6 +62,8 @@ def as_flags(message: str) -> str:
         message,
     )
     message = re.sub(r"\b(future|escrowed)=True", r"--\1", message)
+    message = message.replace("give the dividend", "give --dividend")
+    message = message.replace("correct the spot", "correct the spot with --set spot=VALUE")
     return message.replace("try tol=", "try --tol ").replace("give today=", "give --today")
 
 
@@ -110,9 +115,14 @@ def pairs(flag: str, text: str, form: str) -> list[tuple[Any, float]]:
 
 def term(flag: str, text: str | None) -> Any:
     """A number, a Curve, or None if the flag is absent."""
-    if text is None or ":" not in text:
-        return None if text is None else decimal(flag, text)
-    return Curve(*zip(*pairs(flag, text, "TIME:VALUE"), strict=True))
+    if text is None:
+        return None
+    if ":" in text:
+        return Curve(*zip(*pairs(flag, text, "TIME:VALUE"), strict=True))
+    value, field = decimal(flag, text), flag[2:].replace("-", "_")
+    if LARGEST_FRACTION[field] < abs(value) <= (MAX_VOL if field == "vol" else MAX_RATE) and not text.endswith("%"):
+        note(f"{flag} {text} is read as {value:.0%}; if {text}% was meant, write the sign")
+    return value
 
 
 def dividends(texts: list[str] | None) -> tuple[Dividend, ...]:
@@ -145,7 +155,7 @@ def heston_terms(vol: str | None, *values: float | None) -> dict[str, float]:
     return given
 
 
-def saved_model(path: Path, today: datetime | None, others: dict[str, Any]) -> Model:
+def saved_model(path: Path, today: datetime | None, spots: Sequence[float], others: dict[str, Any]) -> Model:
     """The one in --model. It has its own market, so none of the `others`, by flag, may be given."""
     from adaptive.files import read_model_file
 
@@ -153,9 +163,20 @@ def saved_model(path: Path, today: datetime | None, others: dict[str, Any]) -> M
         raise InvalidInput(f"--model holds a whole model and its market, so it cannot go with {given[0]}; drop one")
     found = read_model_file(path)
     if today and found.quote_date and found.quote_date != str(today.date()):
-        note = f"the model was fitted on {found.quote_date}, and its times are now counted from {today.date()}"
-        warnings.warn(note, stacklevel=1)
-    return found.model
+        note(f"the model is of {found.quote_date}, not {today.date()}; its dividends and curves keep their dates")
+    if found.spot and spots and not any(1 / FAR_SPOT < spot / found.spot < FAR_SPOT for spot in spots):
+        note(f"the model was fitted at a spot of {found.spot:g}, which is far from this one")
+    return found.model_on(today)
+
+
+def note(text: str) -> None:
+    warnings.warn(text, stacklevel=1)
+
+
+def note_if_unpaid(paid: Sequence[Dividend], expiry: float) -> None:
+    """A wrong year, or a time and an amount that are swapped, would otherwise vanish."""
+    if paid and not any(0 < dividend.time <= expiry for dividend in paid):
+        note("no --dividend falls between today and expiry, so none counts; each is TIME:AMOUNT")
 
 
 def model(heston: dict[str, Any], rate: Any, dividend_yield: Any, vol: Any, **rest: Any) -> Model:

@@ -88,9 +88,7 @@ def price(
         str, option("linear (default), or exact for Han and Wu's.", "Method", metavar="RULE")
     ] = "linear",
     work_limit: Annotated[float, option("In seconds; 60 by default.", "Method")] = WORK_LIMIT,
-    greeks: Annotated[
-        str | None, option("Also any of vega, rho, vanna, volga, charm.", "Output", metavar="NAMES")
-    ] = None,
+    greeks: flags.Greeks = None,
     boundary: Annotated[bool, option("Also the exercise region through time.", "Output", "--boundary")] = False,
     as_json: Annotated[bool, option("Print one JSON object.", "Output", "--json")] = False,
     plot: Annotated[Path | None, option("Draw the price, boundary, mesh and steps.", "Output", metavar="FILE")] = None,
@@ -110,11 +108,11 @@ def price(
     contract = undated(
         build(right, strike, expiry, exercise, earliest, kinds, barrier | {"window": window}, path), clock
     )
-    heston = flags.heston_terms(vol, v0, kappa, theta, xi, rho)
+    heston, spots = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.decimals("--spot", spot)
     if model is not None:
         others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": dividend}
         others |= {"--future": future, "--escrowed": escrowed, "--vol": vol, "--v0": heston}
-        dynamics = flags.saved_model(model, clock.today, others | {"--local-vol": local_vol, "--jumps": jumps})
+        dynamics = flags.saved_model(model, clock.today, spots, others | {"--local-vol": local_vol, "--jumps": jumps})
     elif rate is None:
         raise InvalidInput("the rate is never guessed; add --rate, or --model")
     elif (vol is not None or bool(heston)) == (local_vol is not None):
@@ -123,7 +121,8 @@ def price(
     else:
         market = flags.term("--rate", rate), flags.term("--dividend-yield", dividend_yield) or 0.0
         volatility = flags.term("--vol", vol) if local_vol is None else read_surface(local_vol)
-        paid, law = flags.dividends(dividend), flags.jumps(jumps)
+        paid, law = [undated(each, clock) for each in flags.dividends(dividend)], flags.jumps(jumps)
+        flags.note_if_unpaid(paid, contract.expiry)
         dynamics = flags.model(heston, *market, volatility, dividends=paid, future=future, escrowed=escrowed, jumps=law)
     # The library checks these words itself.
     choices: dict[str, Any] = {
@@ -134,7 +133,6 @@ def price(
         "far_field": far_field,
     }
     plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol, "--model": model})
-    spots = flags.decimals("--spot", spot)
     result = single.price(contract, undated(dynamics, clock), spots, tol, work_limit=work_limit, **choices)
     regions = _regions(result, contract.expiry) if boundary else None
     if as_json:

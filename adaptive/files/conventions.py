@@ -11,8 +11,6 @@ from adaptive.files import cells
 from adaptive.files.column import Cell, Column
 from adaptive.files.headings import column_flag
 
-# Above these, a value without a percent sign is as likely a percentage as a fraction.
-LARGEST_FRACTION = {"vol": 3.0, "rate": 0.5, "dividend_yield": 0.5}
 # Whole numbers above this in an expiry column are as likely days as years.
 _LARGEST_WHOLE_YEARS = 10
 

@@ -8,9 +8,8 @@ from typing import Any
 
 from adaptive.errors import InvalidInput
 from adaptive.files import cells, layouts
-from adaptive.files.conventions import LARGEST_FRACTION
 from adaptive.files.headings import Heading
-from adaptive.inputs.checks import MAX_VOL, MAX_YEARS, amount, number, refuse
+from adaptive.inputs.checks import LARGEST_FRACTION, MAX_VOL, MAX_YEARS, amount, number, refuse
 
 _SETTABLE = ("spot", "quote_date", "quote_time", "expiry", "right", "exercise", "underlying", *LARGEST_FRACTION)
 _FLAGS = {"spot": "--spot", "quote_date": "--date", "quote_time": "--date", "expiry": "--expiry"}

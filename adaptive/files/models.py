@@ -11,9 +11,11 @@ from typing import Any, NamedTuple
 from adaptive.errors import InvalidInput
 from adaptive.files.write import write_whole
 from adaptive.inputs.checks import amount, refuse, word
+from adaptive.inputs.dates import NO_CLOCK, Clock, Date
 from adaptive.inputs.jumps import DoubleExponentialJumps, LognormalJumps
 from adaptive.inputs.market import CashDividend, Curve, ProportionalDividend
 from adaptive.inputs.models import BlackScholes, Heston, LocalVol, Model
+from adaptive.inputs.rolling import rolled
 from adaptive.inputs.vol_grid import VolGrid
 
 FORMAT_VERSION = 1
@@ -33,6 +35,13 @@ class ModelFile(NamedTuple):
     quote_date: str | None
     spot: float | None
 
+    def model_on(self, today: datetime | None) -> Model:
+        """With its times counted from `today`, if both days are known."""
+        if today is None or self.quote_date is None:
+            return self.model
+        days = (today.date() - date.fromisoformat(self.quote_date)).days
+        return rolled(self.model, days / NO_CLOCK.days) if days else self.model
+
 
 def save_model(
     model: Model, path: str | os.PathLike[str], *, quote_date: str | date | None = None, spot: float | None = None
@@ -46,9 +55,15 @@ def save_model(
     write_whole(_path(path), lambda file: file.write(f"{text}\n".encode()))
 
 
-def load_model(path: str | os.PathLike[str]) -> Model:
-    """The model that `save_model` wrote. A file is only data, and is checked as any other input is."""
-    return read_model_file(path).model
+def load_model(path: str | os.PathLike[str], *, today: Date | None = None) -> Model:
+    """The model that `save_model` wrote. A file is only data, and is checked as any other input is.
+
+    Its times count from the file's quote date, or from `today`: dividends, curves and grids then keep their dates.
+    """
+    found = read_model_file(path)
+    if today is not None and found.quote_date is None:
+        raise InvalidInput(f"today is given, but {_path(path)} has no quote_date to count from; leave today out")
+    return found.model_on(Clock.of(today, "act/365").today)
 
 
 def read_model_file(path: str | os.PathLike[str]) -> ModelFile:

@@ -13,7 +13,6 @@ from adaptive.files.column import Column, is_blank
 from adaptive.files.conventions import (
     DATE_ORDER,
     DECIMAL_MARK,
-    LARGEST_FRACTION,
     as_fractions,
     as_years,
     first_known,
@@ -21,6 +20,7 @@ from adaptive.files.conventions import (
 from adaptive.files.given import Given
 from adaptive.files.layouts import LABELS
 from adaptive.files.table import Table
+from adaptive.inputs.checks import LARGEST_FRACTION
 
 _POSITIVE = ("strike", "spot", "vol")
 _NOT_NEGATIVE = ("bid", "ask", "quote", "spot_bid", "spot_ask")

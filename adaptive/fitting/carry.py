@@ -222,6 +222,7 @@ def _warn_if_stale(times: Array, payouts: Array, spot: float) -> None:
         dividend = f"a dividend of about {spot * -np.expm1(-gap):.3g} is missing, or " * bool(gap > 0)
         warnings.warn(
             f"the first expiry's puts and calls put the spot at {spot * np.exp(-gap):.6g}, not {spot:.6g}: "
-            f"{dividend}the spot is stale. The implied yield absorbs the difference.",
+            f"{dividend}the spot is stale. A yield of {payouts[0] / times[0]:.0%} until then absorbs the difference, "
+            f"and distorts theta; {'give the dividend, or ' * bool(gap > 0)}correct the spot",
             stacklevel=4,
         )

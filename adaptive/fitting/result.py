@@ -55,6 +55,7 @@ class Fit:
 
         figure, panels = smile_panels(self._drawn)
         for panel in panels:
-            strikes, vols = panel.quotes["strike"], panel.quotes["model_vol"]
-            panel.axes.plot(strikes, vols, color="black", linewidth=0.9, label=self._family)
+            # Apart, since with early exercise a put's volatility is not quite the call's.
+            for _, side in panel.quotes.groupby("right"):
+                panel.axes.plot(side["strike"], side["model_vol"], color="black", linewidth=0.9, label=self._family)
         return finish_smiles(figure, panels, path)

@@ -16,6 +16,7 @@ from adaptive.errors import InvalidInput
 SMALLEST, LARGEST = 1e-100, 1e100
 MAX_YEARS = 100.0
 MAX_VOL = 10.0
+LARGEST_FRACTION = {"vol": 3.0, "rate": 0.5, "dividend_yield": 0.5}  # a larger bare number may be a percentage
 MAX_ITEMS = 10_000  # dates, dividends or curve knots in one object
 Numbers = Sequence[float] | NDArray[Any]
 SAME_DATE = 1e-12  # years; times this close differ only by rounding, as 0.1 * 3 and 0.3 do

@@ -259,7 +259,8 @@ def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> Tole
         ", or raise work_limit" if isinstance(checked.shortfall, OutOfWork) and checked.shortfall.adjustable else ""
     )
     return ToleranceNotMet(
-        f"tol={np.min(tol):g} is out of reach: {checked.shortfall}. The best error is {reached:.1e}; {fix}", result
+        f"tol={np.min(tol):g} is out of reach: {checked.shortfall}. It stopped at an error of {reached:.1e}; {fix}",
+        result,
     )
 
 

@@ -71,4 +71,5 @@ def kind_of(model: object) -> type[Dynamics]:
     for base in type(model).__mro__:
         if base in _KINDS:
             return _KINDS[base]
-    raise refuse("model", model, "one of " + ", ".join(sorted(known.__name__ for known in _KINDS)))
+    hint = " (of a Fit, give its .model)" * hasattr(model, "model")
+    raise refuse("model", model, "one of " + ", ".join(sorted(known.__name__ for known in _KINDS)) + hint)
