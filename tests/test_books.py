@@ -193,3 +193,32 @@ def test_the_lanes_vectorise():
     fresh = njit(fastmath=FLAGS, error_model="numpy")(lanes.step_lanes.py_func)  # cached code cannot be inspected
     fresh(*lanes.lane_space(4))
     assert re.search(r"fdiv [a-z ]*<\d+ x double>", fresh.inspect_llvm(fresh.signatures[0]))
+
+
+@pytest.mark.parametrize(
+    "strike, days, vol, day, move, rate, paid, exact",
+    [
+        (126, 182, 0.26, 62, 0.07, 0.04, (47, 138), 27.29243),
+        (205, 365, 0.46, 229, 0.12, 0.021, (45, 136, 227, 318), 107.046),
+    ],
+)
+def test_exercise_that_ends_on_an_earnings_day(strike, days, vol, day, move, rate, paid, exact):
+    """The values are from a plain finite-difference solver, extrapolated, and are good to 6e-5."""
+    times = np.array([day - 1, day, days + 5]) / 365
+    curve = ad.Curve(times, np.sqrt(vol**2 + np.array([0, 1, 1]) * move**2 / times))
+    model = ad.BlackScholes(rate, curve, 0, [ad.CashDividend(each / 365, 1) for each in paid])
+    found = ad.price_many([ad.Vanilla("put", strike, days / 365, "american")], model, 100)
+    assert abs(found.price[0] - exact) <= found.error[0] + 6e-5
+
+
+def test_rho_at_a_rate_of_zero_is_for_a_rise():
+    found = ad.price_many([ad.Vanilla("put", 120, 1, "american")], ad.BlackScholes(0.0, 0.3), 100, greeks="rho")
+    raised = integral_equation.american("put", 100, 120, 1, 1e-4, 0, 0.3)[0]
+    rise = (raised - closed_form.european("put", 100, 120, 1, 0, 0, 0.3)) / 1e-4
+    assert found.rho[0] == pytest.approx(rise, rel=0.02)  # a fall gives a tenth more
+
+
+def test_repricing_leaves_no_stale_greeks():
+    chain = pd.DataFrame({"right": ["put"], "strike": 100, "expiry": 1, "exercise": "european", "spot": 100, "rho": 7})
+    again = ad.price_chain(ad.price_chain(chain, rate=0, vol=0.2, greeks="vega"), rate=0, vol=0.3)
+    assert {"vega", "vega_error", "rho"} & set(again) == {"rho"}

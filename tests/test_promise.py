@@ -178,3 +178,13 @@ def test_a_result_prints_only_justified_digits():
     shown = repr(result).splitlines()[1].split()[1]
     assert float(shown) == pytest.approx(4.283937, abs=1e-2)
     assert 10.0 ** -len(shown.split(".")[1]) > result.error / 10
+
+
+def test_a_plan_that_stops_short_of_a_closed_end_says_so():
+    """The value is from a plain finite-difference solver, extrapolated."""
+    calm, wild = (ad.BlackScholes(0.01, vol, dividends=[ad.CashDividend(0.1, 0.87)]) for vol in (0.25, 0.75))
+    barrier = ad.Barrier(ad.Vanilla("put", 100, 2), upper=110)
+    reused = ad.price(barrier, wild, 70, plan=ad.price(barrier, calm, 100).plan)
+    assert abs(reused.price - 34.65113) <= reused.error < 0.02
+    with pytest.raises(ad.InvalidInput, match="wipe the share out"):
+        ad.price(barrier, calm, 100, plan=ad.price(barrier, wild, 100).plan)

@@ -17,6 +17,7 @@ from adaptive.inputs.contracts import NO_TIME, STYLES, Vanilla, right_of
 from adaptive.inputs.dates import NO_CLOCK, Clock, moment, undated, when
 from adaptive.inputs.market import Curve
 from adaptive.inputs.models import MAX_RATE, BlackScholes, Model
+from adaptive.pricing.options import ON_REQUEST
 from adaptive.problems import posing
 from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.dynamics import kind_of
@@ -157,7 +158,9 @@ class Sheet:
         codes = np.zeros(len(self._chain), np.intp)
         codes[list(reasons)] = np.arange(1, len(reasons) + 1)
         status = pd.Series([OK, *reasons.values()]).array.take(codes)
-        kept = self._chain.drop(columns=[*columns, "status"], errors="ignore")
+        # Greeks from an earlier run, which are known by their errors, would pass for those of the new prices.
+        stale = [(name, f"{name}_error") for name in ON_REQUEST if results and f"{name}_error" in self._chain]
+        kept = self._chain.drop(columns=[*columns, *sum(stale, ()), "status"], errors="ignore")
         return kept.assign(**columns, status=status)
 
     def _lives(self, expiries: pd.Series) -> Array:

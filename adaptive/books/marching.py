@@ -14,6 +14,7 @@ from adaptive.books.columns import Indices, Rows
 from adaptive.books.timeline import CLOCK, DISCOUNT, ESCROW, GROWTH, OFFSET, SCALE, WHEN
 from adaptive.engine.planning import stock
 from adaptive.engine.planning.plan import FIRST_LEVELS
+from adaptive.engine.stepping.march import LEAD
 from adaptive.engine.stepping.reading import OFFSETS, TOUCHING, neighbourhood
 from adaptive.mesh.edits import lift, shift
 from adaptive.mesh.grading import SPACE_CUSP, cells_up_to, place
@@ -128,8 +129,20 @@ def _mesh(row: Any, path: Array, periods: int, cells: int, level: int) -> Array:
 
 
 @kernel
+def _restarts(row: Any, path: Array, periods: int) -> int:
+    """The knots of curves, if the floor can push. Its push may end on one, and BDF2's history would carry it on."""
+    knots = 0
+    for date in range(1, periods if line.may_stop_between(row, path, periods) else 0):
+        knots += not line.is_dividend(path, date)
+    return knots
+
+
+@kernel
 def _programme(row: Any, path: Array, planned: Array, periods: int, steps: int, level: int, out: Array) -> float:
-    """Each step's terms, for `steps` at level 1 that are spaced to suit the path `planned`. Returns the last γ."""
+    """Each step's terms, for `steps` at level 1 that are spaced to suit the path `planned`. Returns the last γ.
+
+    Each of the `_restarts` adds a LEAD, as in a March.
+    """
     roots, shares, wanted, _ = _wanted_steps(planned, periods, 1.0)
     constrained, total, so_far, done, n = line.may_stop_between(row, path, periods), 0.0, 0.0, 0, 0
     for period in range(periods):
@@ -142,12 +155,13 @@ def _programme(row: Any, path: Array, planned: Array, periods: int, steps: int, 
         done, count = done + count, count * level
         length, variance = path[period, WHEN] - path[period + 1, WHEN], path[period, CLOCK] - path[period + 1, CLOCK]
         (rate, payout), (slope, _) = line.flows(path, period), line.gain(row, path, period, 0.0)
-        root, age, event = roots[period], 0.0, not period or line.is_dividend(planned, period)
+        root, age, event = roots[period], 0.0, not period or line.is_dividend(path, period)
         rise = (math.sqrt(root * root + shares[period]) - root) / count
-        if event:
+        if event or constrained:
             last_step = last_span = 0.0
-        for k in range(1, count + 1):
-            part = (k * rise * (2 * root + k * rise) / shares[period] if k < count else 1.0) - age
+        for k in range(0 if constrained and not event else 1, count + 1):
+            risen = rise * max(k, LEAD)
+            part = (risen * (2 * root + risen) / shares[period] if k < count else 1.0) - age
             age += part
             _, beta, gamma = bdf2(max(variance * part, 0.0), last_step)
             duration = bdf2(length * part, last_span if beta else 0.0)[2]
@@ -214,15 +228,17 @@ def _replay_block(
     lifted: Array,
 ) -> None:
     periods, points, durations = np.empty(LANES, np.intp), np.empty((LANES, len(OFFSETS))), np.empty(LANES)
-    most = 0
+    leads = np.empty(LANES, np.intp)
     for lane, row in enumerate(rows):
-        most = max(most, steps[lane])
         periods[lane] = line.trace(row, market, paths[0, lane])
+        leads[lane] = _restarts(row, paths[0, lane], periods[lane])
         line.trace(plans[lane], market, paths[1, lane])
     for index, level in enumerate(FIRST_LEVELS):
-        nodes = level * cells + 1
+        nodes, most = level * cells + 1, 0
+        for lane in range(len(rows)):
+            most = max(most, level * steps[lane] + leads[lane])
         (space, step), meshes, u = lanes.lane_space(nodes), np.empty((LANES, nodes)), np.empty((1, nodes))
-        programme = np.zeros((level * most, DATE + LANES))
+        programme = np.zeros((most, DATE + LANES))
         for terms in programme:
             for lane in range(LANES):
                 terms[lanes.FLOOR_LEVEL + lane], terms[DATE + lane] = -math.inf, -1
@@ -233,7 +249,7 @@ def _replay_block(
                 meshes[lane, i] = x[i]
             lanes.load_mesh(space, lane, row.sign > 0, x)
             lanes.load_values(space, lane, row.sign > 0, on_mesh(x, *_payoff(row, path))[0])
-            own = programme[level * (most - steps[lane]) :, lane:]
+            own = programme[most - level * steps[lane] - leads[lane] :, lane:]
             durations[lane] = _programme(row, path, planned, periods[lane], steps[lane], level, own)
             if not index:
                 width = stock.STOCK_NEIGHBOURS * math.sqrt(planned[0, CLOCK])

@@ -16,6 +16,7 @@ from adaptive.engine.stepping.method import Method
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface, neighbourhood
 from adaptive.engine.stepping.script import can_play, play
 from adaptive.mesh.axes import Axis, End, Mesh
+from adaptive.mesh.grading import SAME
 from adaptive.solvers import costs
 from adaptive.solvers.work import Work
 from estimators import Array
@@ -26,22 +27,28 @@ WIDEST_CELL = 4.0  # in z, on the way out to a distant kink
 
 
 def longer(axis: Axis, nodes: Array) -> Array:
-    """The same nodes, with a few more beyond each open end, and past any kink or wall out there."""
+    """The same nodes, with a few more beyond each open end, and past any kink or wall out there.
+
+    Those of another problem's plan may stop short of the axis's own ends, even closed ones, and then go on to them.
+    """
     first, second, last_but_one, last = axis.chart.to_z(nodes[[0, 1, -2, -1]]).tolist()
     least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.required + axis.preferred]
 
-    def beyond(end: float, cell: float, farthest: float) -> Array:
+    def beyond(end: float, cell: float, farthest: float, kind: End, own: float) -> Array:
+        if not (kind is End.OPEN or (kind is End.CLOSED and (own - end) / cell > SAME)):
+            return np.zeros(0)
         extra = [end + n * cell for n in (1, 2, 3)]
         while (farthest - extra[-2]) / cell > 0:  # gradually, since paths would leap across one huge cell
             cell = math.copysign(min(2 * abs(cell), max(abs(cell), WIDEST_CELL)), cell)
             extra.append(extra[-1] + cell)
+        if kind is End.CLOSED:  # a hair beyond a wall, since rounding might leave the node inside
+            extra = [z for z in extra if (own - z) / math.copysign(least, cell) > 1 / 2]
+            extra.append(own + math.copysign(SAME, cell) * bool(own))
         return axis.chart.to_x(np.array(extra))
 
-    below = (
-        beyond(first, -max(second - first, least), min(places, default=first))[::-1] if axis.ends[0] is End.OPEN else ()
-    )
-    above = beyond(last, max(last - last_but_one, least), max(places, default=last)) if axis.ends[1] is End.OPEN else ()
-    return np.concatenate((below, nodes, above))
+    below = beyond(first, -max(second - first, least), min([axis.low, *places]), axis.ends[0], axis.low)
+    above = beyond(last, max(last - last_but_one, least), max([axis.high, *places]), axis.ends[1], axis.high)
+    return np.concatenate((below[::-1], nodes, above))
 
 
 class Hierarchy:
@@ -96,9 +103,9 @@ class Hierarchy:
     def edge_errors(self) -> Array:
         """How much the lowest level's quotes move when the domain is made longer."""
         problem, lowest = self.problem, self._readings[0][:TOUCHING, 0]
-        if not any(End.OPEN in axis.ends for axis in problem.axes):
-            return np.zeros_like(lowest)
         level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._lowest_mesh))
+        if all([len(new) == len(old) for new, old in zip(mesh, self._lowest_mesh, strict=True)]):
+            return np.zeros_like(lowest)
         readings, _ = self._replay(mesh, level, level)
         return np.abs(problem.quote(readings[:TOUCHING, 0].copy()) - problem.quote(lowest.copy()))
 

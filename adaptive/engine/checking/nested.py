@@ -32,6 +32,7 @@ EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 # A surface fitted to the last days of a life can be thirty times higher in its wings, and need every widening. After
 # the first few, each must have halved the error, since coarser cells out there add an error of their own.
 WIDER, PATIENT_WIDENINGS, MOST_WIDENINGS = 1.5, 3, 6
+REUSED_EDGE = 1.3  # a reused plan's ends may be most of its error, and the coarse cells that measure them fall short
 MOST_PLANS = 3
 AT_RISK = 0.25  # of the tolerance; a new plan also looks after probes with more error than this
 HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
@@ -51,7 +52,7 @@ class Checked(NamedTuple):
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
     """The errors that a finished plan leaves on a similar problem."""
     hierarchy = replayed(problem, plan, method, work)
-    return Checked(hierarchy.verdict(hierarchy.edge_errors()), hierarchy, [])
+    return Checked(hierarchy.verdict(REUSED_EDGE * hierarchy.edge_errors()), hierarchy, [])
 
 
 @np.errstate(all="ignore")  # whatever overflows is caught as not finite

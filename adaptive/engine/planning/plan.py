@@ -94,6 +94,8 @@ class Plan:
             pins = grading.pins
             if not (np.diff(pins) > 0).all() or any(pins[0] < x < pins[-1] and x not in pins for x in axis.required):
                 return "the strike or a barrier has moved too far"
+            if pins[0] == 0 < axis.chart.to_x(axis.low):
+                return "it was made for a volatility at which dividends can wipe the share out"
             if probes.min() < pins[0] or pins[-1] < probes.max():
                 return "the spot or the variance is outside its mesh"
         return ""
