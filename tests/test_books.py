@@ -195,27 +195,39 @@ def test_the_lanes_vectorise():
     assert re.search(r"fdiv [a-z ]*<\d+ x double>", fresh.inspect_llvm(fresh.signatures[0]))
 
 
+def with_earnings(rate, vol, day, move, end, paid=()):
+    times = np.array([day - 1, day, end]) / 365
+    curve = ad.Curve(times, np.sqrt(vol**2 + np.array([0, 1, 1]) * move**2 / times))
+    return ad.BlackScholes(rate, curve, 0, [ad.CashDividend(each / 365, 1) for each in paid])
+
+
+def with_yields(rate, vol, days, forwards):
+    return ad.BlackScholes(
+        rate, vol, ad.Curve(np.array(days) / 365, np.cumsum(forwards * np.diff(days, prepend=0)) / days)
+    )
+
+
 @pytest.mark.parametrize(
-    "strike, days, vol, day, move, rate, paid, exact",
+    "right, strike, days, model, exact",
     [
-        (126, 182, 0.26, 62, 0.07, 0.04, (47, 138), 27.29243),
-        (205, 365, 0.46, 229, 0.12, 0.021, (45, 136, 227, 318), 107.046),
+        ("put", 126, 182, with_earnings(0.04, 0.26, 62, 0.07, 187, (47, 138)), 27.29243),
+        ("put", 205, 365, with_earnings(0.021, 0.46, 229, 0.12, 370, (45, 136, 227, 318)), 107.046),
+        ("put", 120, 14, with_earnings(0.058, 0.13, 14, 0.11, 19), 20.03391),
+        (
+            "call",
+            92,
+            30,
+            with_yields(0.013, 0.35, [1, 2, 4, 11, 23, 35], [0.337, 0.242, 1.431, 0.024, 0.141, 0.018]),
+            8.23487,
+        ),
+        ("call", 85, 45, with_yields(0.021, 0.25, [3, 33, 50], [0.634, -0.024, 0.001]), 15.00022),
     ],
 )
-def test_exercise_that_ends_on_an_earnings_day(strike, days, vol, day, move, rate, paid, exact):
-    """The values are from a plain finite-difference solver, extrapolated, and are good to 6e-5."""
-    times = np.array([day - 1, day, days + 5]) / 365
-    curve = ad.Curve(times, np.sqrt(vol**2 + np.array([0, 1, 1]) * move**2 / times))
-    model = ad.BlackScholes(rate, curve, 0, [ad.CashDividend(each / 365, 1) for each in paid])
-    found = ad.price_many([ad.Vanilla("put", strike, days / 365, "american")], model, 100)
-    assert abs(found.price[0] - exact) <= found.error[0] + 6e-5
-
-
-def test_rho_at_a_rate_of_zero_is_for_a_rise():
-    found = ad.price_many([ad.Vanilla("put", 120, 1, "american")], ad.BlackScholes(0.0, 0.3), 100, greeks="rho")
-    raised = integral_equation.american("put", 100, 120, 1, 1e-4, 0, 0.3)[0]
-    rise = (raised - closed_form.european("put", 100, 120, 1, 0, 0, 0.3)) / 1e-4
-    assert found.rho[0] == pytest.approx(rise, rel=0.02)  # a fall gives a tenth more
+def test_an_exercise_boundary_that_leaps_on_a_curves_knot(right, strike, days, model, exact):
+    """The values are from backward Euler with projection on a uniform grid, extrapolated, and are good to 7e-5."""
+    contract = ad.Vanilla(right, strike, days / 365, "american")
+    for found in (ad.price_many([contract], model, 100), ad.price(contract, model, 100)):
+        assert abs(found.price - exact) <= found.error + 7e-5
 
 
 def test_repricing_leaves_no_stale_greeks():

@@ -181,7 +181,7 @@ def test_a_result_prints_only_justified_digits():
 
 
 def test_a_plan_that_stops_short_of_a_closed_end_says_so():
-    """The value is from a plain finite-difference solver, extrapolated."""
+    """The value is from backward Euler on a uniform grid, extrapolated."""
     calm, wild = (ad.BlackScholes(0.01, vol, dividends=[ad.CashDividend(0.1, 0.87)]) for vol in (0.25, 0.75))
     barrier = ad.Barrier(ad.Vanilla("put", 100, 2), upper=110)
     reused = ad.price(barrier, wild, 70, plan=ad.price(barrier, calm, 100).plan)

@@ -9,7 +9,7 @@ import numpy as np
 from adaptive.books.columns import Indices, Priced, Rows
 from adaptive.books.executors import Progress, run_all
 from adaptive.books.marching import CELLS, REACH, STEPS, replay_rows, survey_rows
-from adaptive.books.timeline import CASH, INTEREST, KEPT, TIME
+from adaptive.books.timeline import CASH, INTEREST, KEPT, TIME, abrupt_rows
 from adaptive.engine.checking.nested import AIM
 from adaptive.engine.checking.verdict import Evidence, conclude
 from adaptive.engine.planning.plan import FIRST_LEVELS
@@ -105,8 +105,8 @@ def replay(piece: Piece, rows: Rows, market: Array) -> tuple[Evidence, Array]:
     replay_rows(rows, piece.rows, market, piece.sizes, readings, lifted)
     stacked = np.ascontiguousarray(readings.transpose(2, 1, 3, 0))
     eventful = rows["expiry"] > market[(market[:, KEPT] != 1) | (market[:, CASH] != 0), TIME].min(initial=np.inf)
-    levels = np.array(FIRST_LEVELS)
-    return Evidence(stacked[:TOUCHING], stacked[TOUCHING], levels, CORRECTION_WEIGHT, eventful=eventful), lifted
+    levels, abrupt = np.array(FIRST_LEVELS), abrupt_rows(rows, market)
+    return Evidence(stacked[:TOUCHING], stacked[TOUCHING], levels, CORRECTION_WEIGHT, False, eventful, abrupt), lifted
 
 
 def _settle(rows: Rows, quotes: Array, touching: Mask) -> Mask:

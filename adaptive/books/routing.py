@@ -36,7 +36,6 @@ from adaptive.pricing.bumps import NUDGE
 from estimators import Array
 
 FORMULA_ROUNDING = 1e-14  # of the strike and the spot, in a price; a Greek has a thousand times that of itself
-LEAST_RISE = 1e-8
 MOST_AT_ONCE = 100_000  # rows, to bound the memory of what is kept for each
 
 
@@ -128,10 +127,6 @@ def _closed_form(market: Array, greeks: tuple[str, ...], rows: Rows) -> tuple[Ar
     errors = 1e3 * FORMULA_ROUNDING * np.abs(quotes)
     errors[0] = FORMULA_ROUNDING * (rows["strike"] + rows["spot"] + quotes[0])
     exact &= (errors[0] <= rows["tol"]) & (rows["expiry"] > 2 * SAME_DATE) & np.isfinite(quotes.sum(axis=0))
-    if "rho" in greeks:  # it is for a rise in the rate, which from zero brings early exercise
-        raised = rows.copy()
-        raised["rate"] += LEAST_RISE
-        exact &= by_formula(raised, market)[1]
     errors[:, ~exact] = np.inf
     quotes[0] = np.maximum(quotes[0], 0.0)
     return quotes, errors

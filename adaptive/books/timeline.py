@@ -12,7 +12,8 @@ from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.market import LONGEST, Curve
 from adaptive.inputs.models import BlackScholes
 from adaptive.problems.market.dividends import NO_DROP, drops
-from estimators import Array
+from adaptive.problems.market.frame import is_abrupt
+from estimators import Array, Mask
 from estimators.jit import inner_kernel, kernel
 
 # A timeline has a row for today and for each later date on which something happens. Between dates, these grow
@@ -133,3 +134,16 @@ def may_stop_between(row: Any, path: Array, periods: int) -> bool:
         if earned > min(forgone, 0.0) + 1e-10:  # the logarithms leave rounding
             return True
     return False
+
+
+@kernel
+def abrupt_rows(rows: Any, market: Array) -> Mask:
+    """Those whose exercise boundary leaps on some knot."""
+    found, path = np.zeros(len(rows), np.bool_), path_space(market)
+    for index, row in enumerate(rows):
+        periods, later = trace(row, market, path), (0.0, 0.0, 0.0)
+        for period in range(periods if may_stop_between(row, path, periods) else 0):
+            variance = (path[period, CLOCK] - path[period + 1, CLOCK]) / (path[period, WHEN] - path[period + 1, WHEN])
+            now = (*flows(path, period), variance)
+            found[index], later = found[index] or is_abrupt(now, later), now
+    return found

@@ -36,6 +36,7 @@ class Evidence(NamedTuple):
     correction_weight: float
     doubted: bool = False  # three levels can show the second order by accident, and these are not believed to
     eventful: Mask | bool = False  # after an event, contact can appear all at once, and its edge outrun any mesh
+    abrupt: Mask | bool = False  # after a break it can too, and then outruns the steps, and is felt farther off
 
     def extrapolated(self, values: Array) -> Array:
         """`estimators.nested.extrapolate` of anything that is indexed like the quotes."""
@@ -56,7 +57,7 @@ def conclude(evidence: Evidence, edge: Array, settle: Callable[[Array, Mask], Ma
         quotes[1:], errors[1:] = greeks_beside_boundary(evidence, evidence.quotes[1:], GAMMA - 1)
         errors[1:] += edge[1:]
         certain, touched = evidence.surely_exercised, contact[:, 0].any(axis=0)
-        if np.count_nonzero(hasty := touched & evidence.eventful):
+        if np.count_nonzero(hasty := (touched & evidence.eventful) | (contact.any(axis=(0, 1)) & evidence.abrupt)):
             disagreement = hasty * np.ptp(evidence.quotes[0, -3:, 0], axis=0)
             fast[0], errors[0] = np.maximum(fast[0], disagreement), errors[0] + np.maximum(disagreement - fast[0], 0.0)
         errors[:, certain] = ROUNDING * np.abs(quotes[:, certain])

@@ -10,7 +10,7 @@ from estimators import Array
 
 @dynamics_of(BlackScholes)
 class Lognormal(Dynamics):
-    steady = lognormal = True
+    steady = lognormal = mild = True
 
     def __init__(self, model: BlackScholes, expiry: float, spots: Array, strike: float) -> None:
         self._vol = model.vol

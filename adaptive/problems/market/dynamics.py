@@ -19,6 +19,7 @@ class Dynamics(ABC):
     steady = False  # σ does not depend on the spot, and is constant between dates
     stepped = False  # σ is constant between dates at each spot
     lognormal = False  # so that the chance of going far is known
+    mild = False  # σ varies so little with the spot that a stock plan suits it
     breaks: Sequence[float] = ()  # times at which σ jumps or kinks, besides the knots of the model's curves
     cliffs: Sequence[float] = ()  # spots, over the strike, at which σ changes so abruptly that they must be nodes
     singular_start = False  # σ is unbounded near time 0
@@ -32,9 +33,9 @@ class Dynamics(ABC):
     def variance(self, spots: Array, time: float) -> Array | float:
         """σ² at the rising `spots` of a mesh, the first of which may be 0. A second factor's scale multiplies it."""
 
-    def period_variances(self, times: list[float]) -> list[float] | None:
-        """A typical σ² at each of `times`, if σ varies so mildly with the spot that a stock plan suits it."""
-        return None
+    def period_variances(self, times: list[float]) -> list[float]:
+        """A typical σ² at each of `times`, or anything in proportion."""
+        return [1.0] * len(times)
 
     @classmethod
     def prepared(cls, model: Model, expiry: float, spots: Array, strike: float) -> Model:

@@ -10,6 +10,18 @@ from itertools import pairwise
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import Model
 from adaptive.problems.market.dividends import NO_DROP, Drop
+from estimators.jit import kernel
+
+ABRUPT = 0.5  # of their size: a larger change in the rate and the yield, per unit of variance
+
+
+@kernel
+def is_abrupt(before: tuple[float, float, float], after: tuple[float, float, float]) -> bool:
+    """Whether the exercise boundary leaps between periods with this rate, yield and variance."""
+    (rate, payout, variance), (new_rate, new_payout, new_variance) = before, after
+    change = abs(rate * new_variance - new_rate * variance) + abs(payout * new_variance - new_payout * variance)
+    sizes = (abs(rate) + abs(payout)) * new_variance, (abs(new_rate) + abs(new_payout)) * variance
+    return change > ABRUPT * max(sizes[0], sizes[1])
 
 
 class Frame:

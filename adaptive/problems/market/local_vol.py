@@ -23,13 +23,12 @@ class Local(Dynamics):
         steps = min(self.spread, 1.0) * np.arange(4.0)
         down, up = (vol.spreads(far, self.breaks) for far in (spots.min() / np.exp(steps), spots.max() * np.exp(steps)))
         self.tails = (float(down.max()), float(up.max()))
+        self.mild = self.stepped and not self.cliffs and max(self.tails) <= MILD * self.spread
 
     def variance(self, spots: Array, time: float) -> Array:
         return self._vol.at_nodes(spots, time)
 
-    def period_variances(self, times: list[float]) -> list[float] | None:
-        if self.cliffs or not self.stepped or max(self.tails) > MILD * self.spread:
-            return None
+    def period_variances(self, times: list[float]) -> list[float]:
         return [float(self._vol.variance(self._places, time).mean()) for time in times]
 
     @classmethod

@@ -2,6 +2,7 @@
 
 import math
 from functools import cached_property
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
-from adaptive.problems.market.frame import Frame
+from adaptive.problems.market.frame import Frame, is_abrupt
 from adaptive.problems.market.jumps import law_of, widen
 from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
@@ -94,8 +95,11 @@ class SpotProblem(Problem):
         self.scripted = self.steady and len(self.axes) == len(self.layers) == 1
         self.scripted &= not (self.quiet_dates or self._shut_inflow or settings.transparent)
         self.scripted &= not (self._changes and self.layers[0].walled)
-        if self.scripted and self._vanilla and not layout.drift_dominates:
+        if self.scripted and self._vanilla and self.dynamics.mild and not layout.drift_dominates:
             self.shares = self._shares_if_tame()
+        if self.layers[0].constrained and not self.uniform:
+            markets = zip(self.frame.rates, self.frame.yields, self._variances, strict=True)
+            self.abrupt = any(starmap(is_abrupt, pairwise(markets)))
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         return self._events.before(0, mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
@@ -223,6 +227,10 @@ class SpotProblem(Problem):
         return slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf
 
     @cached_property
+    def _variances(self) -> list[float]:
+        return self.dynamics.period_variances(self.frame.middles)
+
+    @cached_property
     def _terms(self) -> Array:
         frame, rows, shared = self.frame, [], self.dynamics.steady and not self.frame.escrows
         for period, (time, rate, paid_out) in enumerate(zip(frame.middles, frame.rates, frame.yields, strict=True)):
@@ -243,10 +251,9 @@ class SpotProblem(Problem):
 
     def _shares_if_tame(self) -> list[float] | None:
         (start, end), events = self.axes[0].near, len(self.periods) - len(self.break_dates)
-        tame = stock.is_tame(self.dynamics.spread, end - start, events)
-        if not tame or (variances := self.dynamics.period_variances(self.frame.middles)) is None:
+        if not stock.is_tame(self.dynamics.spread, end - start, events):
             return None
-        pairs = [(variance * part.length, part.length) for variance, part in zip(variances, self.periods, strict=True)]
+        pairs = [(each * part.length, part.length) for each, part in zip(self._variances, self.periods, strict=True)]
         total = sum([variance for variance, _ in pairs])
         return [stock.share(variance / total, length / self.dates[0]) for variance, length in pairs]
 
