@@ -34,6 +34,7 @@ KINDS: dict[Callable[[Draw], Made], tuple[int, tuple[float, ...]]] = {
     textbook.heston_european: (10, COARSE),
     textbook.heston_american: (5, COARSE),
     textbook.heston_other: (3, COARSE),
+    desk.abrupt_curves: (5, MEDIUM),
     desk.stepped_vol: (4, MEDIUM),
     desk.gridded_vol: (4, MEDIUM),
     desk.dupire_vol: (3, MEDIUM),

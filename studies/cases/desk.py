@@ -48,6 +48,19 @@ def _listed(d: Draw) -> None:
     d.spot = d.near(d.strike, 1.5)
 
 
+def abrupt_curves(d: Draw) -> Made:
+    """An American under forward variances or yields that leap, as at earnings or in an implied carry."""
+    _listed(d)
+    times = d.expiry * np.append(np.sort(d.random.uniform(0.01, 0.99, 4)), 1.1)
+    lengths = np.diff(times, prepend=0)
+    variances = d.vol**2 * np.exp(d.random.uniform(-3, 2, 5) * d.pick(0, 1, 1))
+    yields = d.random.uniform(-0.3, 1.5, 5) * np.minimum(5 * DAY / lengths, 1) * d.pick(0, 1)
+    vol, payout = np.sqrt(np.cumsum(variances * lengths) / times), np.cumsum(yields * lengths) / times
+    dividends = d.pick((), (), d.dividends(2))
+    model = ad.BlackScholes(d.rate, ad.Curve(times, vol), ad.Curve(times, payout), dividends)
+    return ad.Vanilla(d.right, d.strike, d.expiry, "american"), model, None
+
+
 def stepped_vol(d: Draw) -> Made:
     _listed(d)
     days = math.ceil(d.expiry / DAY)

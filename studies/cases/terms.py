@@ -76,7 +76,8 @@ def _jumps(d: Draw) -> tuple[Any, Any]:
     """Ours and the independent methods'. The corners are a few large jumps, and hundreds of small ones."""
     intensity, size = d.between(0.1, 6.0), d.between(0.03, 0.3)
     if d.corner():
-        intensity, size = d.pick((d.between(0.02, 0.3), d.uniform(0.4, 0.9)), (d.uniform(50, 400) / d.expiry, 0.0))
+        few, many = (d.between(0.02, 0.3), d.uniform(0.4, 0.9)), (min(d.uniform(50, 400) / d.expiry, 1e4), 0.0)
+        intensity, size = d.pick(few, many)
         size = size or d.vol * d.uniform(0.3, 2) / math.sqrt(intensity)
     if d.pick(True, False):
         merton = intensity, size * d.uniform(-1.5, 0.5), size * (0.0 if d.corner() else d.uniform(0.2, 1))
