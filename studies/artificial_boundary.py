@@ -67,7 +67,7 @@ def run(report: Report) -> None:
             axes.semilogy([STRIKE * math.exp(float(cut)) for cut in errors.index], errors, "o-", label=rule)
         axes.set(title=f"Expiry {expiry:g}", xlabel="lowest spot", ylabel="largest error")
         times = {
-            rule: 1e3 * timed(partial(ad.price, call, model, 100.0, 1e-4, far_field=rule))[1]
+            rule: 1e3 * timed(partial(ad.price, call, model, 100.0, 1e-4, far_field=rule), math.inf)[1]
             for rule in ("linear", "exact")
         }
         speeds.append({"expiry": expiry} | times)

@@ -25,7 +25,9 @@ def run(report: Report) -> None:
     for level in report.each((2, 3) if report.quick else (2, 4, 8, 16), "meshes"):
         mesh = plan.mesh(level)
         for name in get_args(ad.LinearSolver):
-            march, seconds = timed(partial(marched, problem, mesh, STEPS, 2.0, Method(name, splitting=True), TOLERANCE))
+            method = Method(name, splitting=True)
+            marched(problem, plan.mesh(2), 2, 2.0, method, TOLERANCE)  # loads what it needs
+            march, seconds = timed(partial(marched, problem, mesh, STEPS, 2.0, method, TOLERANCE))
             work = {"iterations per step": march.work.linear_iterations / STEPS, "seconds": seconds}
             rows.append({"nodes": len(mesh[0]) * len(mesh[1]), "solver": name} | work | {"price": quotes(march)[0, 0]})
     caption = f"{STEPS} steps with operator splitting, so one linear system a step, each solved to {TOLERANCE:g}."
