@@ -15,8 +15,8 @@ FLAGS = {"contract", "nsz"}
 
 
 def _compiled(function: Function, nogil: bool, flags: set[str], inner: bool = False) -> Function:
-    # Options that are left out would be inherited from whichever kernel calls first.
-    options: dict[str, Any] = {"forceinline": inner, "_nrt": not inner}
+    # Options that are left out would be inherited from whichever kernel calls first. No kernel is called from C.
+    options: dict[str, Any] = {"forceinline": inner, "_nrt": not inner, "no_cfunc_wrapper": True}
     dispatcher = njit(nogil=nogil, fastmath=flags, error_model="numpy", **options)(function)
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         cache.attach(dispatcher)
