@@ -195,6 +195,9 @@ def test_the_lanes_vectorise():
     assert re.search(r"fdiv [a-z ]*<\d+ x double>", fresh.inspect_llvm(fresh.signatures[0]))
 
 
+SPIKES = [0.013, -0.048, 0.027, 1.484, 0.118, 0.713, 0.13]
+
+
 def with_earnings(rate, vol, day, move, end, paid=()):
     times = np.array([day - 1, day, end]) / 365
     curve = ad.Curve(times, np.sqrt(vol**2 + np.array([0, 1, 1]) * move**2 / times))
@@ -221,6 +224,7 @@ def with_yields(rate, vol, days, forwards):
             8.23487,
         ),
         ("call", 85, 45, with_yields(0.021, 0.25, [3, 33, 50], [0.634, -0.024, 0.001]), 15.00022),
+        ("call", 98, 91, with_yields(0.059, 0.32, [18, 24, 29, 30, 57, 59, 96], SPIKES), 6.82501),
     ],
 )
 def test_an_exercise_boundary_that_leaps_on_a_curves_knot(right, strike, days, model, exact):

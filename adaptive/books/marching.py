@@ -66,7 +66,7 @@ def _domain(row: Any, path: Array, periods: int) -> tuple[float, float, float, f
 
 
 @kernel
-def _wanted_steps(path: Array, periods: int, finer: float) -> tuple[Array, Array, Array, float]:
+def _wanted_steps(row: Any, path: Array, periods: int, finer: float) -> tuple[Array, Array, Array, float]:
     """The roots, shares and steps of `stock.share_steps`, and their `sharpness`."""
     found, events = np.empty((3, periods)), np.empty(periods, np.bool_)
     for period in range(periods):
@@ -76,6 +76,8 @@ def _wanted_steps(path: Array, periods: int, finer: float) -> tuple[Array, Array
         )
         events[period] = not period or line.is_dividend(path, period)
     stock.share_steps(found[1], events, finer, found[0], found[2])
+    for period, leap in enumerate(line.leaps(row, path, periods)):
+        found[2, period] = max(found[2, period], stock.leap_steps(leap, finer))
     return found[0], found[1], found[2], stock.sharpness(found[1], events)
 
 
@@ -94,7 +96,7 @@ def survey_rows(rows: Rows, market: Array) -> Array:
         if not (centre > 0 and stock.is_tame(spread, math.log(x / centre), events) and abs(drift) <= PECLET * spread):
             continue
         finer = stock.fineness(row.tol / row.strike, spread, events)
-        _, _, wanted, sharp = _wanted_steps(path, periods, finer)
+        _, _, wanted, sharp = _wanted_steps(row, path, periods, finer)
         if sharp > stock.SHARPEST_TAME:
             continue
         low, high, start, end, _ = _domain(row, path, periods)
@@ -143,7 +145,7 @@ def _programme(row: Any, path: Array, planned: Array, periods: int, steps: int, 
 
     Each of the `_restarts` adds a LEAD, as in a March.
     """
-    roots, shares, wanted, _ = _wanted_steps(planned, periods, 1.0)
+    roots, shares, wanted, _ = _wanted_steps(row, planned, periods, 1.0)
     constrained, total, so_far, done, n = line.may_stop_between(row, path, periods), 0.0, 0.0, 0, 0
     for period in range(periods):
         total += wanted[period]

@@ -12,7 +12,7 @@ from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.market import LONGEST, Curve
 from adaptive.inputs.models import BlackScholes
 from adaptive.problems.market.dividends import NO_DROP, drops
-from adaptive.problems.market.frame import is_abrupt
+from adaptive.problems.market.frame import leap
 from estimators import Array, Mask
 from estimators.jit import inner_kernel, kernel
 
@@ -136,14 +136,26 @@ def may_stop_between(row: Any, path: Array, periods: int) -> bool:
     return False
 
 
+@inner_kernel
+def _market(path: Array, period: int) -> tuple[float, float, float]:
+    (rate, payout), later, earlier = flows(path, period), path[period], path[period + 1]
+    return rate, payout, (later[CLOCK] - earlier[CLOCK]) / (later[WHEN] - earlier[WHEN])
+
+
+@kernel
+def leaps(row: Any, path: Array, periods: int) -> Array:
+    """As a Problem's."""
+    found = np.zeros(periods)
+    for period in range(1, periods if may_stop_between(row, path, periods) else 0):
+        length = path[period, WHEN] - path[period + 1, WHEN]
+        found[period] = leap(_market(path, period), _market(path, period - 1), length)
+    return found
+
+
 @kernel
 def abrupt_rows(rows: Any, market: Array) -> Mask:
-    """Those whose exercise boundary leaps on some knot."""
     found, path = np.zeros(len(rows), np.bool_), path_space(market)
     for index, row in enumerate(rows):
-        periods, later = trace(row, market, path), (0.0, 0.0, 0.0)
-        for period in range(periods if may_stop_between(row, path, periods) else 0):
-            variance = (path[period, CLOCK] - path[period + 1, CLOCK]) / (path[period, WHEN] - path[period + 1, WHEN])
-            now = (*flows(path, period), variance)
-            found[index], later = found[index] or is_abrupt(now, later), now
+        for each in leaps(row, path, trace(row, market, path)):
+            found[index] |= each > 0
     return found

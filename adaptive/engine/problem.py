@@ -135,7 +135,7 @@ class Problem(ABC):
     break_dates: frozenset[int]  # and of those on which only the coefficients break: u is smooth, but u_τ may jump
     steady = True  # the coefficients are constant within each period
     uniform = True  # and the same in every period
-    abrupt = False  # on some date they change so much that the free boundary leaps
+    leaps: tuple[float, ...] = ()  # by period: how far the obstacle moves, if the free boundary leaps as it starts
     scripted = False  # it has a `script`
     shares: list[float] | None = None  # each period's, of all the diffusion, if it is tame enough for a stock plan
 

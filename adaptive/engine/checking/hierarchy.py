@@ -121,7 +121,7 @@ class Hierarchy:
             1.0 if self.method.splitting else CORRECTION_WEIGHT,
             self.plan.doubted and len(self.levels) == len(FIRST_LEVELS),
             len(self.problem.periods) > len(self.problem.quiet_dates | self.problem.break_dates) + 1,
-            self.problem.abrupt,
+            any(self.problem.leaps),
         )
 
     def verdict(self, edge: Array) -> Verdict:

@@ -25,6 +25,7 @@ STOCK_CELL = 0.4  # spreads, in the even part of the coarsest at level 1
 STOCK_MARGIN, STOCK_GROWTH = 0.5, 0.7  # that part reaches this many spreads farther; beyond, cells grow at this rate
 STOCK_STEPS = 6.5  # from expiry to today, in the coarsest at level 1
 STOCK_LATE = 0.35  # the power of the time left with which the steps after an event shrink
+LEAP_UNIT = 2.5e-4  # a move of the obstacle that one step can follow
 # All stock plans have one shape, so errors in space and time can cancel over many cells. Neighbours must be far off.
 STOCK_NEIGHBOURS = 0.3  # spreads, in place of a cell
 KINK_CELLS = (1.2, 0.3)  # at level 1, in the width of those two kinks
@@ -92,6 +93,12 @@ def share_steps(shares: Array, events: NDArray[np.bool_], finer: float, roots: A
         steps[period] = STOCK_STEPS * finer * part
 
 
+@kernel
+def leap_steps(leap: float, finer: float) -> float:
+    """The fewest for a period with this one of `Problem.leaps`. Its error is first order until they follow the leap."""
+    return finer * min(math.sqrt(leap / LEAP_UNIT), STOCK_STEPS)
+
+
 def from_stock(problem: Problem, tolerance: float) -> Plan | None:
     """None if the problem is not tame."""
     if problem.shares is None:
@@ -106,6 +113,8 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
     grading = grade(axis, *cells)
     roots, steps = np.empty(len(shares)), np.empty(len(shares))
     share_steps(shares, events, ALONE[1] * finer, roots, steps)
+    for period, leap in enumerate(problem.leaps):
+        steps[period] = max(steps[period], leap_steps(leap, finer))
     schedules = [
         Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), problem.fewest_steps(part)))
         for root, share, count, part in zip(

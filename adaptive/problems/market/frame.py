@@ -16,12 +16,15 @@ ABRUPT = 0.5  # of their size: a larger change in the rate and the yield, per un
 
 
 @kernel
-def is_abrupt(before: tuple[float, float, float], after: tuple[float, float, float]) -> bool:
-    """Whether the exercise boundary leaps between periods with this rate, yield and variance."""
-    (rate, payout, variance), (new_rate, new_payout, new_variance) = before, after
-    change = abs(rate * new_variance - new_rate * variance) + abs(payout * new_variance - new_payout * variance)
-    sizes = (abs(rate) + abs(payout)) * new_variance, (abs(new_rate) + abs(new_payout)) * variance
-    return change > ABRUPT * max(sizes[0], sizes[1])
+def leap(now: tuple[float, float, float], later: tuple[float, float, float], length: float) -> float:
+    """How far the obstacle moves in a period, if the exercise boundary leaps on marching into it; or else 0.
+
+    It and the period after it each have a rate, a yield and a variance.
+    """
+    (rate, payout, variance), (later_rate, later_payout, later_variance) = now, later
+    change = abs(rate * later_variance - later_rate * variance) + abs(payout * later_variance - later_payout * variance)
+    size = max((abs(rate) + abs(payout)) * later_variance, (abs(later_rate) + abs(later_payout)) * variance)
+    return (abs(rate) + abs(payout)) * length if change > ABRUPT * size else 0.0
 
 
 class Frame:

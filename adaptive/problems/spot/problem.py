@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
-from adaptive.problems.market.frame import Frame, is_abrupt
+from adaptive.problems.market.frame import Frame, leap
 from adaptive.problems.market.jumps import law_of, widen
 from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
@@ -98,8 +97,8 @@ class SpotProblem(Problem):
         if self.scripted and self._vanilla and self.dynamics.mild and not layout.drift_dominates:
             self.shares = self._shares_if_tame()
         if self.layers[0].constrained and not self.uniform:
-            markets = zip(self.frame.rates, self.frame.yields, self._variances, strict=True)
-            self.abrupt = any(starmap(is_abrupt, pairwise(markets)))
+            markets = list(zip(self.frame.rates, self.frame.yields, self._variances, strict=True))
+            self.leaps = (0.0, *map(leap, markets[1:], markets, [part.length for part in self.periods[1:]]))
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         return self._events.before(0, mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
