@@ -105,8 +105,9 @@ def replay(piece: Piece, rows: Rows, market: Array) -> tuple[Evidence, Array]:
     replay_rows(rows, piece.rows, market, piece.sizes, readings, lifted)
     stacked = np.ascontiguousarray(readings.transpose(2, 1, 3, 0))
     eventful = rows["expiry"] > market[(market[:, KEPT] != 1) | (market[:, CASH] != 0), TIME].min(initial=np.inf)
+    quotes, contact = stacked[:TOUCHING], stacked[TOUCHING]
     levels, abrupt = np.array(FIRST_LEVELS), abrupt_rows(rows, market)
-    return Evidence(stacked[:TOUCHING], stacked[TOUCHING], levels, CORRECTION_WEIGHT, False, eventful, abrupt), lifted
+    return Evidence(quotes, contact, levels, CORRECTION_WEIGHT, eventful=eventful, abrupt=abrupt), lifted
 
 
 def _settle(rows: Rows, quotes: Array, touching: Mask) -> Mask:

@@ -177,10 +177,10 @@ class _Search:
             (slopes > 0) & (lower > 0), (miss + error) / (height + lower) / slopes * height / lower, vols
         )
         answers = (vols, price, error, *priced.quotes[1:4], vol_error, 2 * height * slopes)
-        kept = slice(None) if met.all() else met
+        kept = slice(None) if met.all() else met  # a slice copies nothing
         for numbers, answer in zip(self._found.numbers, answers, strict=True):
             numbers[rows[kept]] = answer[kept]
-        if kept is met:
+        if not met.all():
             self._move(rows, priced)
         return rows[usable & ~met]
 

@@ -121,9 +121,10 @@ def advice(field: str, unused: Sequence[str]) -> str:
     names = " ".join(table.get(field, "") for table in (HEADINGS, FALLBACKS, _HINTS)).split()
 
     def likeness(text: str) -> float:
-        name, words = Heading.of(text).name, re.findall(r"[a-z]{3,}", text.lower())
-        if field_of(Heading.of(text)) not in (None, field):  # as lastPrice, which is a quote and no spot
+        heading, words = Heading.of(text), re.findall(r"[a-z]{3,}", text.lower())
+        if field_of(heading) not in (None, field):  # as lastPrice, which is a quote and no spot
             return 0.0
+        name = heading.name
         return max(max(SequenceMatcher(None, name, known).ratio(), _LIKENESS * (known in words)) for known in names)
 
     likely = max(unused[: 10 * _MOST_LISTED], key=likeness)
