@@ -161,7 +161,11 @@ def test_a_long_life_at_a_high_volatility():
 
 @pytest.mark.parametrize(
     ("contract", "model"),
-    [(ad.Asian("put", 100, 1), MODEL), (ad.Vanilla("put", 100, 1), ad.Heston(RATE, 0.04, 2, 0.04, 0.5, -0.5))],
+    [
+        (ad.Asian("put", 100, 1), MODEL),
+        (ad.Vanilla("put", 100, 1), ad.Heston(RATE, 0.04, 2, 0.04, 0.5, -0.5)),
+        (ad.Vanilla("put", 100, 1, [0.5, 0.5 + 1e-9]), MODEL),
+    ],
 )
 def test_what_is_not_covered_is_refused(contract, model):
     with pytest.raises(ValueError, match="need"):

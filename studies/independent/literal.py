@@ -23,6 +23,7 @@ REFINEMENTS = (1, 2, 4, 8, 16, 32)
 REFINEMENTS_WITH_JUMPS = REFINEMENTS[:4]  # their matrix is dense
 GOAL = 1e-6  # of the contract's size: a bound at which to stop refining
 UNSEEN = 1e-7  # of the contract's size: the gap between twin nodes, rounding and the far field, which no solve changes
+SHORTEST = 1e-6  # years between dates; in less the spot diffuses over too little of a cell for the bound to hold
 REACH = 6.0  # deviations from the highest level to the top of the grid
 FOCUS = 0.3  # deviations: the width of the dense part of the grid around each level
 
@@ -127,7 +128,10 @@ def _dates(terms: Terms, market: Market) -> list[float]:
     for date in sorted([*terms.dates, *market.dates]):
         if dates[-1] + SAME_DATE < date < terms.expiry - SAME_DATE:
             dates.append(date)
-    return [*dates, terms.expiry]
+    dates.append(terms.expiry)
+    if np.diff(dates).min() < SHORTEST:
+        raise ValueError(f"need dates that coincide or are at least {SHORTEST} years apart: {dates}")
+    return dates
 
 
 def _grid(terms: Terms, market: Market, spot: float, dates: list[float], refinement: int) -> Grid:
