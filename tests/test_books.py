@@ -61,7 +61,7 @@ def test_batches_are_second_order(monkeypatch):
     seen, conclude = [], batches.conclude
     monkeypatch.setattr(batches, "conclude", lambda evidence, *rest: seen.append(evidence) or conclude(evidence, *rest))
     ad.price_many([ad.Vanilla("call", 100, 1)], ad.BlackScholes(0.05, 0.3, 0, [ad.CashDividend(0.4, 3)]), 100, 1e-4)
-    errors = np.abs(seen[-1].quotes[0, :, 0, 0] - one_dividend("call", 100, 100, 1, 0.05, 0, 0.3, 0.4, 3, False))
+    errors = np.abs(seen[-1].quotes[0, -3:, 0, 0] - one_dividend("call", 100, 100, 1, 0.05, 0, 0.3, 0.4, 3, False))
     assert np.polyfit(np.log(seen[-1].levels), np.log(errors), 1)[0] == pytest.approx(-2, abs=0.1)
     assert errors[-1] < 2e-3
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from estimators.nested import CORRECTION_WEIGHT, extrapolate
+from estimators.nested import CORRECTION_WEIGHT, extrapolate, extrapolate_apart
 from estimators.space import borrow_from_neighbours, one_sided_error, straddles, truncation_error
 from estimators.time import step_error
 
@@ -51,7 +51,7 @@ def test_spoiled_nodes_take_a_neighbours_value():
 
 def estimate(values, levels=(2, 3, 5)):
     value, _, _, error, unconfirmed = extrapolate(
-        np.reshape(values, (1, -1, 1, 1)), np.array(levels), CORRECTION_WEIGHT, False
+        np.reshape(values, (1, -1, 1, 1)), np.array(levels), CORRECTION_WEIGHT, True
     )
     return value.item(), error.item(), not unconfirmed.item()
 
@@ -81,9 +81,30 @@ def test_a_fourth_level_that_agrees_by_accident_is_not_believed():
     assert estimate(values[1:], (3, 5, 8))[1] < 1e-6 < 0.1 < estimate(values, (2, 3, 5, 8))[1]
 
 
+def test_errors_in_space_and_time_that_cancel_are_both_counted():
+    def error(mesh, steps):
+        return 1 / mesh - 1 / steps
+
+    marches = [(2, 3), (2, 5), (2, 2), (3, 3), (5, 5)]
+    values = np.reshape([7 + error(*march) for march in marches], (1, -1, 1, 1))
+    together, apart = (
+        each(values, np.array((2, 3, 5)), CORRECTION_WEIGHT, True).ravel() for each in (extrapolate, extrapolate_apart)
+    )
+    assert together[0] == apart[0] == pytest.approx(7)
+    assert together[3] < 1e-10
+    assert apart[3] == pytest.approx(2 * estimate(1 / np.array([2.0, 3.0, 5.0]))[1])
+
+
+def test_no_order_is_confirmed_on_cells_that_resolve_nothing():
+    values = np.reshape(7 + 1 / np.array([4.0, 9.0, 25.0]), (1, -1, 1, 1))
+    *_, error, unconfirmed = extrapolate(values, np.array((2, 3, 5)), CORRECTION_WEIGHT, False).ravel()
+    assert unconfirmed
+    assert error >= np.ptp(values)
+
+
 def test_levels_that_agree_at_one_point_are_judged_by_its_neighbours():
     values = np.array([[5.0, 5.0], [5.0, 5.1], [5.0, 5.0]]).reshape(1, 3, 2, 1)
-    value, _, _, error, _ = extrapolate(values, np.array((2, 3, 5)), CORRECTION_WEIGHT, False).ravel()
+    value, _, _, error, _ = extrapolate(values, np.array((2, 3, 5)), CORRECTION_WEIGHT, True).ravel()
     assert (value, error > 0.1) == (5, True)
 
 

@@ -118,8 +118,9 @@ def test_dividends_on_one_date_apply_in_the_order_listed():
     check(ad.Vanilla("put", 80, 1), model, 0.8 * (european("put", 110) - european("put", 10)))
 
 
-def test_a_bermudan_may_exercise_before_a_drop_at_expiry():
-    check(ad.Vanilla("call", 100, 1, [0.0]), paying(ad.CashDividend(1, 10)), european("call", 100))
+def test_a_bermudan_may_exercise_before_a_drop_at_expiry_only_if_that_is_listed():
+    check(ad.Vanilla("call", 100, 1, [0.0, 1.0]), paying(ad.CashDividend(1, 10)), european("call", 100))
+    check(ad.Vanilla("call", 100, 1, [0.0]), paying(ad.CashDividend(1, 10)), european("call", 110))
 
 
 def test_a_barrier_is_looked_at_before_an_american_who_vests_that_day_may_exercise():

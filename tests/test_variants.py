@@ -95,5 +95,6 @@ def test_splitting_counts_the_whole_last_correction():
     evidence = check_again(
         problem, ad.price(put, model, 100).plan, Method(splitting=True), Work(60)
     ).hierarchy.evidence()
-    values = (1 / evidence.levels**2).reshape(1, 3, 1, 1)
+    meshes = evidence.levels[[-3, -3, -3, -2, -1]]  # of the crossed marches, and of the last three levels
+    values = (1 / meshes**2).reshape(1, -1, 1, 1)
     assert evidence.extrapolated(values)[3].item() == pytest.approx(1 / evidence.levels[-1] ** 2)

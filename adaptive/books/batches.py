@@ -8,8 +8,8 @@ import numpy as np
 
 from adaptive.books.columns import Indices, Priced, Rows
 from adaptive.books.executors import Progress, run_all
-from adaptive.books.marching import CELLS, REACH, STEPS, replay_rows, survey_rows
-from adaptive.books.timeline import CASH, INTEREST, KEPT, TIME, abrupt_rows
+from adaptive.books.marching import CELLS, MARCHES, REACH, STEPS, replay_rows, survey_rows
+from adaptive.books.timeline import INTEREST, TIME
 from adaptive.engine.checking.nested import AIM
 from adaptive.engine.checking.verdict import Evidence, conclude
 from adaptive.engine.planning.plan import FIRST_LEVELS
@@ -95,19 +95,17 @@ def _solve(market: Array, greeks: tuple[str, ...], piece: Piece) -> tuple[Priced
     doubtful |= ~np.isfinite(quotes + errors).all(axis=0)
     errors[:, missed | doubtful] = np.inf
     cells, steps = (FIRST_LEVELS[-1] * piece.sizes[piece.sizes.prod(axis=1).argmax()]).tolist()
-    iterations = sum(FIRST_LEVELS) * int(piece.sizes[:, 1].sum())
+    iterations = sum([level for _, level in MARCHES]) * int(piece.sizes[:, 1].sum())
     return Priced(quotes, errors, {}, [Stats((cells + 1,), steps, linear_iterations=iterations)]), missed & ~doubtful
 
 
 def replay(piece: Piece, rows: Rows, market: Array) -> tuple[Evidence, Array]:
     """`rows`, on the plans of the piece's own; and what `lanes` says was lifted in each."""
-    readings, lifted = np.empty((len(rows), len(FIRST_LEVELS), TOUCHING + 1, len(OFFSETS))), np.empty(len(rows))
+    readings = np.empty((len(rows), len(MARCHES), TOUCHING + 1, len(OFFSETS)))
+    lifted = np.empty(len(rows))
     replay_rows(rows, piece.rows, market, piece.sizes, readings, lifted)
     stacked = np.ascontiguousarray(readings.transpose(2, 1, 3, 0))
-    eventful = rows["expiry"] > market[(market[:, KEPT] != 1) | (market[:, CASH] != 0), TIME].min(initial=np.inf)
-    quotes, contact = stacked[:TOUCHING], stacked[TOUCHING]
-    levels, abrupt = np.array(FIRST_LEVELS), abrupt_rows(rows, market)
-    return Evidence(quotes, contact, levels, CORRECTION_WEIGHT, eventful=eventful, abrupt=abrupt), lifted
+    return Evidence(stacked[:TOUCHING], stacked[TOUCHING, -3:], np.array(FIRST_LEVELS), CORRECTION_WEIGHT), lifted
 
 
 def _settle(rows: Rows, quotes: Array, touching: Mask) -> Mask:

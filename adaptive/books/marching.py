@@ -16,7 +16,7 @@ from adaptive.engine.planning import stock
 from adaptive.engine.planning.plan import FIRST_LEVELS
 from adaptive.engine.stepping.march import LEAD
 from adaptive.engine.stepping.reading import OFFSETS, TOUCHING, neighbourhood
-from adaptive.mesh.edits import lift, shift
+from adaptive.mesh.edits import at_least, copy_into, shift
 from adaptive.mesh.grading import SPACE_CUSP, cells_up_to, place
 from adaptive.mesh.interpolation import sample
 from adaptive.mesh.splicing import on_mesh
@@ -33,6 +33,8 @@ from estimators.jit import kernel, long_kernel
 CELLS, STEPS, REACH, SPREAD, EDGE = range(5)
 # A lane's programme has a row for each step: those of `lanes`, then the date that it starts from, or -1.
 DATE = lanes.FREE
+# The levels of the mesh and of the steps in each march, in the order of an Evidence.
+MARCHES = (*[(FIRST_LEVELS[0], level) for level in FIRST_LEVELS[1:]], *[(level, level) for level in FIRST_LEVELS])
 
 
 @kernel
@@ -54,11 +56,11 @@ def _domain(row: Any, path: Array, periods: int) -> tuple[float, float, float, f
     spread, x = math.sqrt(path[0, CLOCK]), line.start(row, path, periods)
     widest = math.exp(deviations_for(row.tol / row.strike) * spread)
     low, high = max(x * math.exp(-spread * spread / 2), min(x, 1.0)) / widest, x * widest
-    centre, least_cash = x, 1.0
+    centre, least_cash = x, math.inf
     for date in range(periods - 1, 0, -1):
         low, centre = path[date, SCALE] * low - path[date, OFFSET], path[date, SCALE] * centre - path[date, OFFSET]
         least_cash = min(least_cash, path[date, OFFSET]) if path[date, OFFSET] else least_cash
-    pad = zero_width(least_cash, spread) if least_cash < 1 else 0.0
+    pad = zero_width(least_cash, spread) if least_cash < math.inf else 0.0
     kink, low = _payoff(row, path)[0][1], max(low, 0.0)
     kink = kink if low < kink < high else x
     near = min(max(centre, low), kink) + pad, max(x, kink) + pad
@@ -68,17 +70,16 @@ def _domain(row: Any, path: Array, periods: int) -> tuple[float, float, float, f
 @kernel
 def _wanted_steps(row: Any, path: Array, periods: int, finer: float) -> tuple[Array, Array, Array, float]:
     """The roots, shares and steps of `stock.share_steps`, and their `sharpness`."""
-    found, events = np.empty((3, periods)), np.empty(periods, np.bool_)
+    shares, events = np.empty(periods), np.empty(periods, np.bool_)
     for period in range(periods):
         later, earlier = path[period], path[period + 1]
-        found[1, period] = stock.share(
+        shares[period] = stock.share(
             (later[CLOCK] - earlier[CLOCK]) / path[0, CLOCK], (later[WHEN] - earlier[WHEN]) / path[0, WHEN]
         )
         events[period] = not period or line.is_dividend(path, period)
-    stock.share_steps(found[1], events, finer, found[0], found[2])
-    for period, leap in enumerate(line.leaps(row, path, periods)):
-        found[2, period] = max(found[2, period], stock.leap_steps(leap, finer))
-    return found[0], found[1], found[2], stock.sharpness(found[1], events)
+    constrained = line.may_stop_between(row, path, periods)
+    roots, steps = stock.share_steps(shares, events, constrained, finer)
+    return roots, shares, steps, stock.sharpness(shares, events, constrained)
 
 
 @long_kernel
@@ -185,7 +186,7 @@ def _before(row: Any, path: Array, date: int, constrained: bool, x: Array, u: Ar
     if date:
         shift(x, u, path[date, SCALE], path[date, OFFSET], -math.inf, math.inf)
         if row.american and row.sign > 0:
-            lift(x, u, np.array(((0.0, slope, intercept),)))
+            copy_into(u, at_least(x, u, slope, intercept))
     for i in range(len(x) if constrained else 0):
         u[0, i] = max(u[0, i], slope * x[i] + intercept)
 
@@ -203,7 +204,7 @@ def _to_quotes(row: Any, path: Array, periods: int, found: Array, out: Array) ->
 
 @long_kernel
 def replay_rows(rows: Rows, plans: Rows, market: Array, sizes: Indices, readings: Array, lifted: Array) -> None:
-    """Fill in `readings`, by row, level, quantity and neighbour, and `lifted` as in `lanes`.
+    """Fill in `readings`, by row, march, quantity and neighbour, and `lifted` as in `lanes`.
 
     Each row takes the mesh and steps that suit its counterpart in `plans`, with the cells and steps in `sizes`, by
     which the rows are sorted.
@@ -235,10 +236,10 @@ def _replay_block(
         periods[lane] = line.trace(row, market, paths[0, lane])
         leads[lane] = _restarts(row, paths[0, lane], periods[lane])
         line.trace(plans[lane], market, paths[1, lane])
-    for index, level in enumerate(FIRST_LEVELS):
+    for index, (level, in_time) in enumerate(MARCHES):
         nodes, most = level * cells + 1, 0
         for lane in range(len(rows)):
-            most = max(most, level * steps[lane] + leads[lane])
+            most = max(most, in_time * steps[lane] + leads[lane])
         (space, step), meshes, u = lanes.lane_space(nodes), np.empty((LANES, nodes)), np.empty((1, nodes))
         programme = np.zeros((most, DATE + LANES))
         for terms in programme:
@@ -251,11 +252,10 @@ def _replay_block(
                 meshes[lane, i] = x[i]
             lanes.load_mesh(space, lane, row.sign > 0, x)
             lanes.load_values(space, lane, row.sign > 0, on_mesh(x, *_payoff(row, path))[0])
-            own = programme[most - level * steps[lane] - leads[lane] :, lane:]
-            durations[lane] = _programme(row, path, planned, periods[lane], steps[lane], level, own)
+            own = programme[most - in_time * steps[lane] - leads[lane] :, lane:]
+            durations[lane] = _programme(row, path, planned, periods[lane], steps[lane], in_time, own)
             if not index:
-                width = stock.STOCK_NEIGHBOURS * math.sqrt(planned[0, CLOCK])
-                offsets = neighbourhood(np.full(1, line.start(plans[lane], planned, periods[lane])), x, width)
+                offsets = neighbourhood(np.full(1, line.start(plans[lane], planned, periods[lane])), x)
                 for n in range(len(OFFSETS)):
                     points[lane, n] = line.start(row, path, periods[lane]) + offsets[n, 0]
         for terms in programme:

@@ -12,8 +12,7 @@ from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.market import LONGEST, Curve
 from adaptive.inputs.models import BlackScholes
 from adaptive.problems.market.dividends import NO_DROP, drops
-from adaptive.problems.market.frame import leap
-from estimators import Array, Mask
+from estimators import Array
 from estimators.jit import inner_kernel, kernel
 
 # A timeline has a row for today and for each later date on which something happens. Between dates, these grow
@@ -134,28 +133,3 @@ def may_stop_between(row: Any, path: Array, periods: int) -> bool:
         if earned > min(forgone, 0.0) + 1e-10:  # the logarithms leave rounding
             return True
     return False
-
-
-@inner_kernel
-def _market(path: Array, period: int) -> tuple[float, float, float]:
-    (rate, payout), later, earlier = flows(path, period), path[period], path[period + 1]
-    return rate, payout, (later[CLOCK] - earlier[CLOCK]) / (later[WHEN] - earlier[WHEN])
-
-
-@kernel
-def leaps(row: Any, path: Array, periods: int) -> Array:
-    """As a Problem's."""
-    found = np.zeros(periods)
-    for period in range(1, periods if may_stop_between(row, path, periods) else 0):
-        length = path[period, WHEN] - path[period + 1, WHEN]
-        found[period] = leap(_market(path, period), _market(path, period - 1), length)
-    return found
-
-
-@kernel
-def abrupt_rows(rows: Any, market: Array) -> Mask:
-    found, path = np.zeros(len(rows), np.bool_), path_space(market)
-    for index, row in enumerate(rows):
-        for each in leaps(row, path, trace(row, market, path)):
-            found[index] |= each > 0
-    return found

@@ -103,7 +103,7 @@ class Script(NamedTuple):
 
     drift: Array
     diffusions: Array  # a row for each period, or one for all
-    shape: Array  # of the obstacle
+    shapes: Array  # of the obstacle, likewise
     # A row for each period: whether it starts on a break; factors on `diffusions` and `drift`; r; and the obstacle's
     # Motion.
     terms: Array
@@ -135,7 +135,7 @@ class Problem(ABC):
     break_dates: frozenset[int]  # and of those on which only the coefficients break: u is smooth, but u_τ may jump
     steady = True  # the coefficients are constant within each period
     uniform = True  # and the same in every period
-    leaps: tuple[float, ...] = ()  # by period: how far the obstacle moves, if the free boundary leaps as it starts
+    ridge = math.inf  # the width along the first axis of the density's sharpest part, wherever that lies
     scripted = False  # it has a `script`
     shares: list[float] | None = None  # each period's, of all the diffusion, if it is tame enough for a stock plan
 
@@ -186,6 +186,10 @@ class Problem(ABC):
         """A bound on what the open ends do to each row of the quotes, if one is known without measuring."""
         return None
 
+    def unseen(self, cell: float, steps: int) -> Array | None:
+        """A bound on each row of the quotes, for whatever such cells and so many steps would lose without a trace."""
+        return None
+
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         """Overwrite, in place, whatever is known exactly about the final quotes, given which are on the obstacle.
 
@@ -193,8 +197,8 @@ class Problem(ABC):
         """
         return None
 
-    def coordinates(self, mesh: Mesh, time: float) -> Mesh:
-        """The nodes in the units of `labels`."""
+    def coordinates(self, mesh: Mesh, time: float, period: int = -1) -> Mesh:
+        """The nodes in the units of `labels`. On a date, `period` says which side of it is meant."""
         return mesh
 
     def jumps_on(self, x: Array) -> JumpTerm:

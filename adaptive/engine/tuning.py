@@ -5,8 +5,8 @@
 
 # The first plan aims at errors of BUDGET ε^BUDGET_POWER at level 1, for a tolerance ε in u, so that the first three
 # levels usually suffice at the least cost.
-SPACE_BUDGET = {1: 12.0, 2: 16.0}  # on each axis
-TIME_BUDGET = {1: 23.0, 2: 20.0}
+SPACE_BUDGET = {1: 12.0, 2: 13.0}  # on each axis
+TIME_BUDGET = {1: 23.0, 2: 10.0}
 BUDGET_POWER = 0.85
 TYPICAL_SPREAD = 0.35  # on one axis. What extrapolation leaves is relative, so a wider solution can afford more.
 MOST_CELLS = {1: 300, 2: 500}  # at level 1; the first levels stay cheap, to learn whether more are affordable

@@ -1,7 +1,7 @@
 """Events as data: short programs of edits to values on a mesh, which one kernel carries out.
 
-Values are a stack of shape (slots, lines, nodes), with a slot for each layer and a spare one. An edit changes one slot.
-Those that need a piecewise linear function name a run of `pieces`, which are rows of start, slope and intercept.
+Values are a stack of shape (slots, lines, nodes), with a slot for each layer. An edit changes one slot. It may name a
+run of `pieces`. Each is the larger of a straight line and one of the slots, from its start to that of the next.
 """
 
 import math
@@ -16,18 +16,16 @@ from estimators import Array
 from estimators.jit import kernel
 
 SHIFT = 0  # u(x) becomes u(max(scale x - offset, 0)), read between low and high only and continued smoothly past them
-LIFT = 1  # u becomes the larger of itself and the pieces
-REPLACE = 2  # outside low and high, u becomes the pieces
-PIN = 3  # the same, where low and high are walls, so that no node stands for a share of the break
-SAVE = 4  # the spare slot becomes a copy of u
-ADOPT = 5  # outside low and high, u becomes the spare slot
+SPLICE = 1  # u becomes the pieces
+PIN = 2  # u becomes their lines on and outside the walls at low and high, where no node stands for a share of a break
+START, LINE_SLOPE, INTERCEPT, SLOT = range(4)  # a piece's columns
+NO_SLOT = -1
 
 EDIT = np.dtype(
     [(name, np.intp) for name in ("kind", "slot", "first", "stop")]
     + [(name, float) for name in ("low", "high", "scale", "offset")]
 )
 Edits = NDArray[Any]
-ON_END = 1e-12  # relative; a break on low or high itself belongs to neither side
 
 
 @kernel
@@ -67,64 +65,50 @@ def shift(x: Array, u: Array, scale: float, offset: float, low: float, high: flo
 
 
 @kernel
-def lift(x: Array, u: Array, pieces: Array) -> None:
-    held = u.copy()
-    left = larger(x, held, _straight(x, pieces[0, 1], pieces[0, 2]))
-    copy_into(u, left)
-    for k in range(1, len(pieces)):
-        right = larger(x, held, _straight(x, pieces[k, 1], pieces[k, 2]))
-        switch(x, u, left, right, pieces[k, 0])
-        left = right
+def at_least(x: Array, u: Array, slope: float, intercept: float) -> Array:
+    return larger(x, u, _straight(x, slope, intercept)) if intercept > -math.inf else u
 
 
 @kernel
-def _replace(x: Array, u: Array, pieces: Array, low: float, high: float) -> None:
-    inside, left = u.copy(), _straight(x, pieces[0, 1], pieces[0, 2])
-    copy_into(u, left)
-    for k in range(1, len(pieces) + 1):
-        start = pieces[k, 0] if k < len(pieces) else math.inf
-        if k == len(pieces) or start >= low * (1 - ON_END):
-            break
-        right = _straight(x, pieces[k, 1], pieces[k, 2])
-        switch(x, u, left, right, start)
+def _everywhere(x: Array, slots: Array, piece: Array) -> Array:
+    """One piece, continued over the whole mesh."""
+    if piece[SLOT] == NO_SLOT:
+        return _straight(x, piece[LINE_SLOPE], piece[INTERCEPT])
+    return at_least(x, slots[int(piece[SLOT])], piece[LINE_SLOPE], piece[INTERCEPT])
+
+
+@kernel
+def _splice(x: Array, u: Array, slots: Array, pieces: Array) -> None:
+    """All of a date's breaks are placed in one pass, since each `switch` needs smooth values on both of its sides."""
+    result = np.empty_like(u)
+    left = _everywhere(x, slots, pieces[0])
+    copy_into(result, left)
+    for piece in pieces[1:]:
+        right = _everywhere(x, slots, piece)
+        switch(x, result, left, right, piece[START])
         left = right
-    switch(x, u, left, inside, low)
-    left = inside
-    for k in range(len(pieces)):
-        if k == len(pieces) - 1 or pieces[k + 1, 0] > high * (1 + ON_END):
-            right = _straight(x, pieces[k, 1], pieces[k, 2])
-            switch(x, u, left, right, pieces[k, 0] if pieces[k, 0] > high * (1 + ON_END) else high)
-            left = right
+    copy_into(u, result)
 
 
 @kernel
 def _pin(x: Array, u: Array, pieces: Array, low: float, high: float) -> None:
     piece = 0
     for i in range(len(x)):
-        # A node on the lower wall belongs to the piece below it.
-        while piece < len(pieces) - 1 and (pieces[piece + 1, 0] < x[i] or pieces[piece + 1, 0] == x[i] != low):
+        while piece < len(pieces) - 1 and pieces[piece + 1, START] <= x[i]:
             piece += 1
         for j in range(len(u) if x[i] <= low or x[i] >= high else 0):
-            u[j, i] = pieces[piece, 1] * x[i] + pieces[piece, 2]
+            u[j, i] = pieces[piece, LINE_SLOPE] * x[i] + pieces[piece, INTERCEPT]
 
 
 @kernel
 def carry_out(x: Array, slots: Array, edits: Edits, all_pieces: Array) -> None:
     """Apply `edits` to `slots` in turn, in place."""
     for edit in edits:
-        u, spare, pieces = slots[edit.slot], slots[-1], all_pieces[edit.first : edit.stop]
+        u = slots[edit.slot]
+        pieces = all_pieces[edit.first : edit.stop]
         if edit.kind == SHIFT:
             shift(x, u, edit.scale, edit.offset, edit.low, edit.high)
-        elif edit.kind == LIFT:
-            lift(x, u, pieces)
-        elif edit.kind == REPLACE:
-            _replace(x, u, pieces, edit.low, edit.high)
-        elif edit.kind == PIN:
-            _pin(x, u, pieces, edit.low, edit.high)
-        elif edit.kind == SAVE:
-            copy_into(spare, u)
+        elif edit.kind == SPLICE:
+            _splice(x, u, slots, pieces)
         else:
-            inside = u.copy()
-            copy_into(u, spare)
-            switch(x, u, spare, inside, edit.low)
-            switch(x, u, inside, spare, edit.high)
+            _pin(x, u, pieces, edit.low, edit.high)

@@ -34,9 +34,7 @@ class Boundary:
 
     def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact], errors: Callable[[], Array]) -> None:
         self._errors, self._units = errors, np.array([contact.unit for contact in contacts])
-        self._contacts = [
-            contact._replace(lines=[contact.unit * line for line in contact.lines]) for contact in reversed(contacts)
-        ]
+        self._contacts = [contact._replace(lines=contact.in_units()) for contact in reversed(contacts)]
         self._expiry = problem.dates[0]
         self.axes = problem.labels
         self.times = np.array([contact.time for contact in self._contacts])

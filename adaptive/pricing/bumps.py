@@ -8,7 +8,7 @@ import numpy as np
 
 from adaptive.engine.checking.hierarchy import replayed
 from adaptive.engine.checking.nested import Checked
-from adaptive.engine.checking.verdict import Evidence, greeks_beside_boundary
+from adaptive.engine.checking.verdict import Evidence, greeks_beside_boundary, last_three
 from adaptive.engine.problem import Problem, Settings
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.market import accrued
@@ -151,7 +151,7 @@ def difference(greek: Derivative, evidence: list[Evidence], shift: Any, unit: An
 
     The `evidence` is from no shift, and then from each of the Greek's.
     """
-    quotes = np.array([each.quotes[greek.row : greek.row + 1, -3:] for each in evidence])
+    quotes = np.array([last_three(each.quotes[greek.row : greek.row + 1]) for each in evidence])
     crosses = np.logical_or.reduce([each.contact[-1, 0] >= ON for each in evidence])
     formula = greek.formula
     by_level, bias = (

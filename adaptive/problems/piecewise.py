@@ -1,7 +1,7 @@
 """Piecewise linear functions of the spot, with jumps allowed. Payoffs stay exact until they meet a mesh."""
 
 import math
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -51,6 +51,14 @@ class Piecewise(NamedTuple):
         lines = [(factor * spot_unit * slope, factor * intercept) for slope, intercept in self.lines]
         return Piecewise(tuple([place / spot_unit for place in self.breaks]), tuple(lines))
 
+    def above(self, origin: float) -> "Piecewise":
+        """x ↦ f(origin + x)."""
+        if not origin:
+            return self
+        breaks, lines = self.between(origin, math.inf)
+        moved = [(slope, intercept + slope * origin) for slope, intercept in lines]
+        return Piecewise(tuple([place - origin for place in breaks]), tuple(moved))
+
     def plus(self, amount: float) -> "Piecewise":
         return self._replace(lines=tuple([(slope, intercept + amount) for slope, intercept in self.lines]))
 
@@ -65,12 +73,18 @@ class Piecewise(NamedTuple):
     def within(self, low: float, high: float, outside: "Piecewise") -> "Piecewise":
         """f between low and high, and `outside` elsewhere."""
         starts = sorted({0.0, *self.breaks, *outside.breaks, *(end for end in (low, high) if 0 < end < math.inf)})
-        return _joined([(start, (self if low <= start < high else outside)._line_from(start)) for start in starts])
+        return _joined([(start, (self if low <= start < high else outside).line_from(start)) for start in starts])
+
+    def between(self, low: float, high: float) -> "Piecewise":
+        """f strictly between low and high, with its first and last lines there continued outside."""
+        first = bisect_right(self.breaks, low)
+        last = max(bisect_left(self.breaks, high), first)
+        return Piecewise(self.breaks[first:last], self.lines[first : last + 1])
 
     def maximum(self, other: "Piecewise") -> "Piecewise":
         starts, pieces = sorted({0.0, *self.breaks, *other.breaks}), []
         for start, end in zip(starts, [*starts[1:], math.inf], strict=True):
-            flatter, steeper = sorted((self._line_from(start), other._line_from(start)))
+            flatter, steeper = sorted((self.line_from(start), other.line_from(start)))
             rise, gap = steeper[0] - flatter[0], flatter[1] - steeper[1]
             crossing = gap / rise if rise else -math.inf
             pieces += [(start, flatter)] * (crossing > start) + [(max(crossing, start), steeper)] * (crossing < end)
@@ -90,7 +104,7 @@ class Piecewise(NamedTuple):
         """Each line with its start."""
         return list(zip((0.0, *self.breaks), self.lines, strict=True))
 
-    def _line_from(self, spot: float) -> Line:
+    def line_from(self, spot: float) -> Line:
         return self.lines[bisect_right(self.breaks, spot)]
 
 

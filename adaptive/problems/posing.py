@@ -19,7 +19,7 @@ from adaptive.problems.paths.lookback import LookbackProblem
 from adaptive.problems.paths.market import scales_with_spot
 from adaptive.problems.paths.running_average import RunningAverage
 from adaptive.problems.paths.spot_and_average import SpotAndAverageProblem
-from adaptive.problems.spot.claims import claims, money_unit, paid, spot_unit
+from adaptive.problems.spot.claims import claims_today, money_unit, paid, spot_unit
 from adaptive.problems.spot.problem import SpotProblem
 from estimators import Array, Mask
 
@@ -151,9 +151,8 @@ def alive(contract: Contract, spots: Array) -> Mask:
     if contract.expiry == 0 or not isinstance(contract, Barrier | Digital):
         return spots > (0.0 if contract.expiry else np.inf)
     unit = spot_unit(contract)
-    *earlier, last = claims(contract, unit, 1.0, 0.0)
-    left = np.logical_or(*last.has_left(spots / unit, 0.0))
-    return ~(left & earlier[0].has_left(spots / unit, 0.0)[0]) if earlier else ~left
+    # Leaving one claim hands the holder the one before it, if there is one.
+    return ~np.all([claim.has_left(spots / unit) for claim in claims_today(contract, unit)], axis=0)
 
 
 def alive_alike(contract: Contract, spots: Array, others: Array) -> Mask:
@@ -161,11 +160,8 @@ def alive_alike(contract: Contract, spots: Array, others: Array) -> Mask:
     if not isinstance(contract, Barrier | Digital):
         return spots > 0
     unit = spot_unit(contract)
-    sides = [
-        np.equal(claim.has_left(spots / unit, 0.0), claim.has_left(others / unit, 0.0))
-        for claim in claims(contract, unit, 1.0, 0.0)
-    ]
-    return np.all(sides, axis=(0, 1))
+    sides = [claim.has_left(spots / unit) == claim.has_left(others / unit) for claim in claims_today(contract, unit)]
+    return np.all(sides, axis=0)
 
 
 def settlement(contract: Contract, spots: Array) -> Array:
@@ -173,13 +169,11 @@ def settlement(contract: Contract, spots: Array) -> Array:
     if isinstance(contract, Asian | Lookback):
         return _path_settlement(contract, spots)
     unit = spot_unit(contract)
-    parts, x = claims(contract, unit, 1.0, 0.0), spots / unit
+    x = spots / unit
     quotes: Array = np.zeros((4, len(x)))
-    for claim in parts:
-        own = paid(claim.payoff, x, unit, 1.0)
-        for left, beyond in zip(claim.has_left(x, 0.0), (claim.beyond, claim.beyond_monitored), strict=True):
-            own = np.where(left, quotes if beyond is None else paid(beyond, claim.outside(x), unit, 1.0), own)
-        quotes = own
+    for claim in claims_today(contract, unit):
+        beyond = quotes if claim.beyond is None else paid(claim.beyond, x, unit, 1.0)
+        quotes = np.where(claim.has_left(x), beyond, paid(claim.payoff, x, unit, 1.0))
     return quotes
 
 

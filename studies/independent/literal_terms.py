@@ -22,7 +22,7 @@ class Terms:
         self.expiry = inner.expiry
         self.american = inner.exercise == "american"
         self.earliest = getattr(inner, "earliest", 0.0)
-        self.listed = [] if isinstance(inner.exercise, str) else [*inner.exercise, inner.expiry]
+        self.listed = [] if isinstance(inner.exercise, str) else list(inner.exercise)
         self.one_touch = self.american and kind(inner) == "Digital"
         self.touched = partial(_in_the_money, inner)
 

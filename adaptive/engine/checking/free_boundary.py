@@ -36,9 +36,14 @@ class Contact(NamedTuple):
 
     time: float
     lines: list[Array]
-    unit: float  # what x = 1 stands for then
+    origin: float  # x stands for origin + unit x then
+    unit: float
     instant: bool  # it holds on this date only, not nearby
     early: bool  # it is just after an event
+
+    def in_units(self) -> list[Array]:
+        """A region that is open below starts at 0."""
+        return [self.origin * (line != 0) + self.unit * line for line in self.lines]
 
 
 def _edge(x: Array, gap: Array, last: int, outward: int, pasted: bool) -> float:
@@ -70,15 +75,19 @@ def trace(
     problem: Problem, mesh: Mesh, all_ages: Iterable[Array], method: Method, work: Work, eps: float
 ) -> list[Contact]:
     """The first layer's contact after every step and on every exercise date, latest first."""
-    march, found = March(problem, mesh, method, work, even_weights(mesh), eps), []
+    march = March(problem, mesh, method, work, even_weights(mesh), eps)
+    found: list[Contact] = []
 
     def record(touching: Mask, gap: Array, instant: bool) -> None:
         x, (low, high) = march.mesh[0], problem.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
         work.spend(costs.CALL * (len(gap) + 2))
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
-        unit, part = problem.coordinates(march.mesh, march.time)[0][-1] / x[-1], problem.periods[march.period]
-        found.append(Contact(max(march.time, 0.0), lines, unit, instant, part.age + march.age < EARLY * part.horizon))
+        first, last = problem.coordinates(march.mesh, march.time, min(period, len(problem.periods) - 1))[0][[0, -1]]
+        unit = (last - first) / (x[-1] - x[0])
+        part = problem.periods[march.period]
+        early = part.age + march.age < EARLY * part.horizon
+        found.append(Contact(max(march.time, 0.0), lines, first - unit * x[0], unit, instant, early))
 
     for period, ages in enumerate([*all_ages, None]):
         gain = problem.exercise_gain(march.mesh, period, march.values) if period else None

@@ -67,12 +67,14 @@ class Hierarchy:
         `offsets` are those of a hierarchy to compare with.
         """
         self.problem, self.plan, self.method, self.work = problem, plan, method, work
-        self._lowest_mesh = mesh = march.mesh if march else plan.mesh(level)
+        mesh = march.mesh if march else plan.mesh(level)
         if offsets is None:
-            offsets = neighbourhood(problem.probes.x, mesh[0], plan.neighbours)
+            offsets = neighbourhood(problem.probes.x, mesh[0])
         self.reader = Reader(problem, offsets)
         self.levels: list[int] = []
+        self._meshes: list[Mesh] = []
         self._readings: list[Array] = []
+        self._evidence: Evidence | None = None
         self.surfaces: list[Surface] = []  # of the highest level
         self.last_cost = 0.0
         self.swept = False  # each step is solved only roughly
@@ -84,9 +86,12 @@ class Hierarchy:
 
     def climb(self, level: int, mesh: Mesh | None = None, march: March | None = None) -> None:
         before = self.work.spent
-        readings, self.surfaces = self._replay(mesh or self.plan.mesh(level), level, level, march=march)
+        mesh = mesh or self.plan.mesh(level)
+        readings, self.surfaces = self._replay(mesh, level, level, march=march)
         self.levels.append(level)
+        self._meshes.append(mesh)
         self._readings.append(readings)
+        self._evidence = None
         self.last_cost = self.work.spent - before
 
     def with_first_levels(self) -> "Hierarchy":
@@ -97,35 +102,26 @@ class Hierarchy:
     def copy(self) -> "Hierarchy":
         """One that can climb on while this one stays."""
         twin = copy(self)
-        twin.levels, twin._readings = self.levels.copy(), self._readings.copy()
+        twin.levels, twin._meshes, twin._readings = self.levels.copy(), self._meshes.copy(), self._readings.copy()
         return twin
 
     def edge_errors(self) -> Array:
         """How much the lowest level's quotes move when the domain is made longer."""
         problem, lowest = self.problem, self._readings[0][:TOUCHING, 0]
-        level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._lowest_mesh))
-        if all([len(new) == len(old) for new, old in zip(mesh, self._lowest_mesh, strict=True)]):
+        level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._meshes[0]))
+        if all([len(new) == len(old) for new, old in zip(mesh, self._meshes[0], strict=True)]):
             return np.zeros_like(lowest)
         readings, _ = self._replay(mesh, level, level)
         return np.abs(problem.quote(readings[:TOUCHING, 0].copy()) - problem.quote(lowest.copy()))
 
     def evidence(self) -> Evidence:
-        last = self._readings[-4:]
-        stacked = np.empty((TOUCHING + 1, len(last), *self.reader.shape[1:]))
-        for index, readings in enumerate(last):
-            stacked[:, index] = readings
-        return Evidence(
-            self.problem.quote(stacked[:TOUCHING]),
-            stacked[TOUCHING, -3:],
-            np.array(self.levels),
-            1.0 if self.method.splitting else CORRECTION_WEIGHT,
-            self.plan.doubted and len(self.levels) == len(FIRST_LEVELS),
-            len(self.problem.periods) > len(self.problem.quiet_dates | self.problem.break_dates) + 1,
-            any(self.problem.leaps),
-        )
+        self._evidence = self._evidence or self._gather_evidence()
+        return self._evidence
 
     def verdict(self, edge: Array) -> Verdict:
-        return conclude(self.evidence(), edge, self.problem.settle)
+        verdict = conclude(self.evidence(), edge, self.problem.settle)
+        unseen = self.problem.jumps and self.problem.unseen(self._widest_cell(-1, spreads=1.0), self.steps)
+        return verdict if unseen is None else verdict.plus(unseen)
 
     def final_plan(self) -> Plan:
         return replace(self.plan, levels=(self.levels[0], *self.levels[-3:]))
@@ -143,6 +139,21 @@ class Hierarchy:
         span = self.problem.dates[0]
         weights = Influence(self.problem, mesh).at(span / 2) if len(mesh) > 1 else None
         return March(self.problem, mesh, self.method, self.work, weights, self.plan.error / level**2 / span)
+
+    def _gather_evidence(self) -> Evidence:
+        crossed = [self._replay(self._meshes[-3], level, level)[0] for level in self.levels[-2:]]
+        readings = np.array([*crossed, *self._readings[-4:]]).swapaxes(0, 1).copy()
+        weight = 1.0 if self.method.splitting else CORRECTION_WEIGHT
+        resolved = self.problem.ridge == math.inf or self._widest_cell(-2, spreads=0.0) < self.problem.ridge
+        quotes = self.problem.quote(readings[:TOUCHING])
+        return Evidence(quotes, readings[TOUCHING, -3:], np.array(self.levels), weight, resolved)
+
+    def _widest_cell(self, index: int, spreads: float) -> float:
+        """Along the first axis of one level's mesh, within so many spreads of where the paths are centred."""
+        axis = self.problem.axes[0]
+        z, margin = axis.chart.to_z(self._meshes[index][0]), spreads * axis.spread
+        start, stop = z[1:-1].searchsorted((axis.near[0] - margin, axis.near[1] + margin))
+        return float(np.diff(z[start : stop + 2]).max())
 
     def _replay(
         self, mesh: Mesh, level: int, in_time: int, strictness: float = 1.0, march: March | None = None

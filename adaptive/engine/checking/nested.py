@@ -6,7 +6,6 @@ otherwise plans again from what it has learnt.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,24 +67,23 @@ def check(
     hierarchy, edge, history = _first_hierarchy(pose, settings, tol, method, work)
     best = latest = Checked(hierarchy.with_first_levels().verdict(edge), hierarchy, history)
     plans = MOST_PLANS if spare else 1  # with probes to spare, the hard ones are cheaper in solves of their own
-    irregular = 0  # plans given up without showing the second order
     while np.count_nonzero(missing := ~(latest.verdict.errors[0] <= AIM * tol)) > spare:
         missing[np.argsort(-latest.verdict.errors[0] / tol)[:spare]] = False  # the worst are not worth refining for
         try:
             needed = forecast.need(latest.verdict, AIM * tol, missing)
             if plans < MOST_PLANS and _should_replan(hierarchy, needed, latest.verdict):
-                irregular += not latest.verdict.confirmed
                 finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
                 plan, plans = replan(hierarchy, latest.verdict.errors[0] > AT_RISK * tol, finer), plans + 1
-                plan = replace(plan, doubted=irregular == MOST_PLANS - 1)
                 hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
             else:
+                hierarchy = hierarchy.copy()  # so that the best stays whole if the work runs out
                 hierarchy.climb(forecast.next_level(hierarchy, needed))
+            latest = Checked(hierarchy.verdict(edge), hierarchy, history)
         except (OutOfWork, Stalled) as reason:
             shortfall = None if (best.verdict.errors[0] <= tol).all() else reason.with_traceback(None)
             return best._replace(shortfall=shortfall, reachable=forecast.reachable(best.hierarchy, best.verdict))
-        latest = Checked(hierarchy.verdict(edge), hierarchy, history)
-        if hierarchy is best.hierarchy or (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max():
+        better = (latest.verdict.errors[0] / tol).max() < (best.verdict.errors[0] / tol).max()
+        if better or hierarchy.plan is best.hierarchy.plan:
             best = latest
     return latest
 
@@ -99,9 +97,9 @@ def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
         trial = hierarchy.copy()
         try:
             trial.climb(round(forecast.LEVEL_RATIO[0] * hierarchy.levels[-1]))
+            hierarchy, verdict = trial, trial.verdict(verdict.edge)
         except (OutOfWork, Stalled):
             break
-        hierarchy, verdict = trial, trial.verdict(verdict.edge)
         if (verdict.errors[0] <= AIM * tol).all():
             checked = checked._replace(verdict=verdict, hierarchy=hierarchy)
     return checked

@@ -57,7 +57,7 @@ def replan(hierarchy: Hierarchy, wanted: Mask, finer: float) -> Plan:
     # The tolerance of each solve falls with the square of the step, as what a sweep moves does.
     error = old.error * count / old.steps(1) / (finer * reached) ** 2
     error *= tuning.STRICTER if problem.layers[0].constrained else 1.0
-    return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error, neighbours=0.0)
+    return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error)
 
 
 def replan_cost(hierarchy: Hierarchy) -> float:

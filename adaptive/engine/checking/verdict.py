@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from adaptive.mesh.interpolation import BESIDE, CLEAR, DEEP, ON
 from estimators import Array, Mask
-from estimators.nested import ROUNDING, extrapolate
+from estimators.nested import CROSSED, ROUNDING, extrapolate_apart
 
 GAMMA = 2  # its row
 JUMP = 1.25  # times the gamma a little way from the free boundary bounds that on it
@@ -26,21 +26,24 @@ class Verdict(NamedTuple):
     exercised: Mask | None  # None if the holder cannot exercise today
     unresolved: bool  # some probe is beside the free boundary on one of the levels
 
+    def plus(self, unseen: Array) -> "Verdict":
+        """With an error that the levels cannot show, but that finer ones would remove."""
+        return self._replace(errors=self.errors + unseen, fast=self.fast + unseen)
+
 
 class Evidence(NamedTuple):
-    """What the last three or four of a plan's `levels` gave."""
+    """What the CROSSED marches gave, and then the last three or four of a plan's `levels`."""
 
-    quotes: Array  # indexed by quantity, level, neighbour and probe
+    quotes: Array  # indexed by quantity, march, neighbour and probe
     contact: Array  # where the last three put each point against the obstacle, by level, neighbour and probe
     levels: NDArray[np.intp]
     correction_weight: float
-    doubted: bool = False  # three levels can show the second order by accident, and these are not believed to
-    eventful: Mask | bool = False  # after an event, contact can appear all at once, and its edge outrun any mesh
-    abrupt: Mask | bool = False  # after a break it can too, and then outruns the steps, and is felt farther off
+    resolved: bool = True  # the cells are narrower than the density; until then, any order that shows is an accident
 
     def extrapolated(self, values: Array) -> Array:
-        """`estimators.nested.extrapolate` of anything that is indexed like the quotes."""
-        return extrapolate(values, self.levels[-values.shape[1] :], self.correction_weight, self.doubted)
+        """`extrapolate_apart` of anything that is indexed like the quotes."""
+        levels = self.levels[CROSSED - values.shape[1] :]
+        return extrapolate_apart(values, levels, self.correction_weight, self.resolved)
 
     @property
     def surely_exercised(self) -> Mask:
@@ -48,18 +51,21 @@ class Evidence(NamedTuple):
         return (own >= ON).all(axis=0) & (own[-1] == DEEP)
 
 
+def last_three(quotes: Array) -> Array:
+    """Without a fourth level, if there is one."""
+    return quotes.take([*range(CROSSED), -3, -2, -1], axis=1)
+
+
 def conclude(evidence: Evidence, edge: Array, settle: Callable[[Array, Mask], Mask | None]) -> Verdict:
     """`settle` is as in a Problem."""
-    contact, unresolved = evidence.contact, False
+    contact = evidence.contact
     quotes, fast, slow, errors, unconfirmed = evidence.extrapolated(evidence.quotes)
+    unresolved = False
     errors += edge
     if np.count_nonzero(contact):
         quotes[1:], errors[1:] = greeks_beside_boundary(evidence, evidence.quotes[1:], GAMMA - 1)
         errors[1:] += edge[1:]
         certain, touched = evidence.surely_exercised, contact[:, 0].any(axis=0)
-        if np.count_nonzero(hasty := (touched & evidence.eventful) | (contact.any(axis=(0, 1)) & evidence.abrupt)):
-            disagreement = hasty * np.ptp(evidence.quotes[0, -3:, 0], axis=0)
-            fast[0], errors[0] = np.maximum(fast[0], disagreement), errors[0] + np.maximum(disagreement - fast[0], 0.0)
         errors[:, certain] = ROUNDING * np.abs(quotes[:, certain])
         unresolved = bool((touched & ~certain).any())
     exercised = settle(quotes, contact[-1, 0] >= ON)
@@ -68,7 +74,8 @@ def conclude(evidence: Evidence, edge: Array, settle: Callable[[Array, Mask], Ma
 
 def greeks_beside_boundary(evidence: Evidence, greeks: Array, jumps: int | None = None) -> tuple[Array, Array]:
     """Values and errors of Greeks, indexed like the quotes. Each kinks there, and row `jumps` jumps."""
-    contact, greeks = evidence.contact, greeks[:, -3:]
+    contact = evidence.contact
+    greeks = last_three(greeks)
     own, finest = contact[:, 0], greeks[:, -1]
     # A neighbour across the boundary says nothing about a probe that is clear of it.
     across = contact.any(axis=0) & (own == CLEAR).all(axis=0)

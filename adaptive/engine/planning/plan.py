@@ -62,8 +62,6 @@ class Plan:
     shape: tuple[object, ...]  # of the problem
     error: float  # in u, aimed for at level 1; the inner tolerances follow from it
     levels: tuple[int, ...] = ()  # the one on which the domain is checked, then the three that give the price
-    doubted: bool = False  # earlier plans did not show the second order, so three levels of this one cannot
-    neighbours: float = 0.0  # the least unit of distance, in ln x, from a probe to the points that are read with it
 
     def mesh(self, level: int) -> Mesh:
         return tuple([grading.nodes(level) for grading in self.gradings])

@@ -1,7 +1,8 @@
 """The first plan for a tame problem, which a pilot would only rediscover.
 
 Cells are even from the probes to the payoff's kink and grow beyond. Steps are even in the root of the diffusion since
-the last event. The nested check judges such a plan like any other, and plans again if it has to.
+the last kink. Every event leaves one. Under an obstacle any date may, since the exercise boundary can leap wherever the
+coefficients do. The nested check judges such a plan like any other, and plans again if it has to.
 """
 
 import math
@@ -25,12 +26,9 @@ STOCK_CELL = 0.4  # spreads, in the even part of the coarsest at level 1
 STOCK_MARGIN, STOCK_GROWTH = 0.5, 0.7  # that part reaches this many spreads farther; beyond, cells grow at this rate
 STOCK_STEPS = 6.5  # from expiry to today, in the coarsest at level 1
 STOCK_LATE = 0.35  # the power of the time left with which the steps after an event shrink
-LEAP_UNIT = 2.5e-4  # a move of the obstacle that one step can follow
-# All stock plans have one shape, so errors in space and time can cancel over many cells. Neighbours must be far off.
-STOCK_NEIGHBOURS = 0.3  # spreads, in place of a cell
 KINK_CELLS = (1.2, 0.3)  # at level 1, in the width of those two kinks
 SHARPEST_TAME = 12.0
-ALONE = (1.1, 0.88)  # times a batch's cells and steps: the cheapest for one option, with its misses counted
+ALONE = (1.3, 0.92)  # times a batch's cells and steps: the cheapest for one option, with its misses counted
 FINEST = 30.0  # times the coarsest; beyond this it is cheaper to climb, and learn whether more is affordable
 
 
@@ -52,15 +50,16 @@ def fineness(tolerance: float, spread: float, events: int) -> float:
 
 
 @kernel
-def sharpness(shares: Array, events: NDArray[np.bool_]) -> float:
+def sharpness(shares: Array, events: NDArray[np.bool_], constrained: bool) -> float:
     """The fineness at which the first level resolves a kink that has little time to spread.
 
-    The payoff's is read between nodes at the next event, and the last event's at the probes.
+    The payoff's is read between nodes at the next event, and the last date's at the probes.
     """
     first, last, runs = 0.0, 0.0, 0
     for period in range(len(shares)):
         runs += events[period]
-        first, last = first + shares[period] * (runs == 1), last * (not events[period]) + shares[period]
+        first += shares[period] * (runs == 1)
+        last = shares[period] + (0.0 if events[period] or constrained else last)
     return STOCK_CELL * max(KINK_CELLS[0] / math.sqrt(first), KINK_CELLS[1] / math.sqrt(last))
 
 
@@ -79,24 +78,20 @@ def outline(low: float, high: float, start: float, end: float, spread: float, fi
 
 
 @kernel
-def share_steps(shares: Array, events: NDArray[np.bool_], finer: float, roots: Array, steps: Array) -> None:
-    """For periods with these `shares` of the diffusion, set the root of the share since the last of `events` at their
-    starts, and the steps that they want.
+def share_steps(shares: Array, events: NDArray[np.bool_], constrained: bool, finer: float) -> tuple[Array, Array]:
+    """For periods with these `shares` of the diffusion: the root of the share since the last kink, at their starts;
+    and the steps that they want.
     """
+    roots, steps = np.empty(len(shares)), np.empty(len(shares))
     since, ahead, horizon = 0.0, 1.0, 1.0
     for period in range(len(shares)):
-        if events[period]:
+        if events[period] or constrained:
             since, horizon = 0.0, max(ahead, shares[period])
         roots[period], since, ahead = math.sqrt(since), since + shares[period], ahead - shares[period]
         # A late event has had little time to be smoothed out, but it is smaller than the payoff's kink.
         part = (math.sqrt(since) - roots[period]) / horizon**STOCK_LATE
         steps[period] = STOCK_STEPS * finer * part
-
-
-@kernel
-def leap_steps(leap: float, finer: float) -> float:
-    """The fewest for a period with this one of `Problem.leaps`. Its error is first order until they follow the leap."""
-    return finer * min(math.sqrt(leap / LEAP_UNIT), STOCK_STEPS)
+    return roots, steps
 
 
 def from_stock(problem: Problem, tolerance: float) -> Plan | None:
@@ -105,16 +100,14 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
         return None
     axis, shares = problem.axes[0], np.array(problem.shares)
     events = np.array([not period.age for period in problem.periods])
-    if (sharp := sharpness(shares, events)) > SHARPEST_TAME:
+    constrained = problem.layers[0].constrained
+    if (sharp := sharpness(shares, events, constrained)) > SHARPEST_TAME:
         return None
     finer = fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates))
     places = (*axis.near, *[place for place, _ in axis.features])
     cells = outline(axis.low, axis.high, min(places), max(places), axis.spread, max(ALONE[0] * finer, sharp))
     grading = grade(axis, *cells)
-    roots, steps = np.empty(len(shares)), np.empty(len(shares))
-    share_steps(shares, events, ALONE[1] * finer, roots, steps)
-    for period, leap in enumerate(problem.leaps):
-        steps[period] = max(steps[period], leap_steps(leap, finer))
+    roots, steps = share_steps(shares, events, constrained, ALONE[1] * finer)
     schedules = [
         Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), problem.fewest_steps(part)))
         for root, share, count, part in zip(
@@ -122,6 +115,4 @@ def from_stock(problem: Problem, tolerance: float) -> Plan | None:
         )
     ]
     error = tuning.SPACE_BUDGET[1] * tolerance**tuning.BUDGET_POWER
-    return Plan(
-        (grading,), tuple(schedules), problem.settings, problem.shape, error, neighbours=STOCK_NEIGHBOURS * axis.spread
-    )
+    return Plan((grading,), tuple(schedules), problem.settings, problem.shape, error)

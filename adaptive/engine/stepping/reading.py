@@ -35,13 +35,13 @@ class Surface(NamedTuple):
 
 
 @kernel
-def neighbourhood(x: Array, coarsest: Array, least: float) -> Array:
-    """Offsets from each probe to the points read with it, itself first. Their unit is a cell, or `least` x."""
+def neighbourhood(x: Array, coarsest: Array) -> Array:
+    """Offsets from each probe to the points read with it, itself first. Their unit is a cell."""
     offsets = np.empty((len(OFFSETS), len(x)))
     for p in range(len(x)):
         cell = min(max(np.searchsorted(coarsest, x[p]), 1), len(coarsest) - 1)
         for n, offset in enumerate(OFFSETS):
-            offsets[n, p] = offset * max(coarsest[cell] - coarsest[cell - 1], least * x[p])
+            offsets[n, p] = offset * (coarsest[cell] - coarsest[cell - 1])
     return offsets
 
 

@@ -55,7 +55,7 @@ def _play(
     start: Array,
     drift: Array,
     diffusions: Array,
-    shape: Array,
+    shapes: Array,
     terms: Array,
     edits: Edits,
     pieces: Array,
@@ -65,7 +65,7 @@ def _play(
     state: Array,
     floor: Array,
 ) -> None:
-    slots, diffusion, drifts = np.empty((2, 1, len(x))), np.empty((1, len(x))), np.empty(len(x))
+    slots, diffusion, drifts = np.empty((1, 1, len(x))), np.empty((1, len(x))), np.empty(len(x))
     copy_into(slots[0], start)
     for period in range(len(terms)):
         on_break, variance, speed, discount, scale, growth, offset, offset_growth, until = terms[period]
@@ -79,6 +79,7 @@ def _play(
                     bands[0, band, i] += jumps.bands[band, i]
                 bands[0, band, i] *= columns[0] <= i < columns[1]
         carry_out(x, slots, edits[edit_starts[period] : edit_starts[period + 1]], pieces)
+        shape = shapes[min(period, len(shapes) - 1) :][:1]
         restart(state, slots[0], shape, motion)
         lead = int(on_break)
         ages = np.empty(len(given) + lead)

@@ -40,15 +40,18 @@ class TransparentEnd(Extension):
         self._flux = -outward / math.sqrt(a)  # w_z for each unit of D^½ w
         # What u_z adds to the end's row, which the stencil built for u_z = 0.
         self._per_gradient = outward * 2 * a * end / abs(float(end - x[node - outward])) + b
-        self._history: dict[float, float] = {}
+        self._history: dict[float, float] = {}  # by τ, since the memory outlasts any date
+        self._expiry = problem.dates[0]
 
     def before(self, step: LayerStep) -> None:
         """The flux due to the new value goes into the operator, and that due to the past is a source."""
         value = float(step.state[VALUE, 0, self._node])
-        self._history = {age: u for age, u in self._history.items() if age < step.age} | {step.age: value}
-        ages = np.array([*self._history, step.new_age])
-        past = np.array([*self._history.values(), 0.0]) * np.exp(self._beta * (step.new_age - ages))
-        latest, along, source = 1.0 * (ages == step.new_age), step.operator.along.copy(), np.zeros(step.state.shape[1:])
+        start = self._expiry - step.time
+        end = start + (step.new_age - step.age)
+        self._history = {age: u for age, u in self._history.items() if age < start} | {start: value}
+        ages = np.array([*self._history, end])
+        past = np.array([*self._history.values(), 0.0]) * np.exp(self._beta * (end - ages))
+        latest, along, source = 1.0 * (ages == end), step.operator.along.copy(), np.zeros(step.state.shape[1:])
         along[0, 1, self._node] += self._per_gradient * (self._alpha + self._flux * half_derivative(ages, latest))
         source[0, self._node] = self._per_gradient * self._flux * half_derivative(ages, past)
         step.operator = step.operator._replace(along=along)

@@ -10,6 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
+from numpy.typing import NDArray
 
 from estimators import Array
 
@@ -27,12 +28,17 @@ NESTING = 2  # searches within one another, which find up to three breaks betwee
 MISFIT, DEGREE = 1e-3, 6  # a function is slow where a polynomial of this degree fits it this well
 
 
-def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[float] = ()) -> Iterator[float]:
-    """The jumps and kinks, in order, that `values` on an even `grid` give away, apart from those `known`."""
+def rough_cells(values: Array) -> tuple[NDArray[np.intp], float]:
+    """The cells between even samples in which the function may not be smooth, and the roughness that marks them."""
     roughness = np.abs(np.diff(values, 4, axis=0)).max(axis=1)
     # A function that is rough all over has been rounded, or is noisy. Its faint steps average out.
-    least = NOISY if np.count_nonzero(roughness > ROUGH) > min(len(grid) / 2, MOST_SUSPECTS) else ROUGH
-    suspects = np.flatnonzero(np.convolve(roughness > least, np.ones(4)))
+    least = NOISY if np.count_nonzero(roughness > ROUGH) > min(len(values) / 2, MOST_SUSPECTS) else ROUGH
+    return np.flatnonzero(np.convolve(roughness > least, np.ones(4))), least
+
+
+def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[float] = ()) -> Iterator[float]:
+    """The jumps and kinks, in order, that `values` on an even `grid` give away, apart from those `known`."""
+    suspects, least = rough_cells(values)
     # Searches overlap a little, or a kink on a sample would be at the edge of two and inside neither.
     spans = np.clip(grid[suspects, None] + (grid[1] - grid[0]) * np.array((-0.05, 1.05)), grid[0], grid[-1])
     last = -np.inf
@@ -44,7 +50,9 @@ def find_breaks(function: Function, grid: Array, values: Array, known: Sequence[
 
 
 def cuts(function: Callable[[Array], Array], nodes: Array) -> Array:
-    """Places that cut cells ever finer toward any break in a positive function, by a few calls on whole arrays."""
+    """Places that cut cells until two Gauss points integrate a positive function over each part, or a break in it no
+    longer matters. It takes a few calls on whole arrays.
+    """
     starts, widths, found = nodes[:-1], np.diff(nodes), [nodes[:0]]
     for depth in range(DEEPEST):
         places = starts[:, None] + widths[:, None] * np.linspace(1e-9, 1, 5)

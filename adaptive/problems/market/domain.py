@@ -124,12 +124,14 @@ def log_axis(
     least_cash: float = 1.0,
     fewest: int = 12,
     cusps: Sequence[float] = (),
+    narrows: Sequence[tuple[float, float]] = (),
 ) -> Axis:
-    """An axis graded in ln x. `features` are (x, width in ln x)."""
+    """An axis graded in ln x. `features` are (x, width in ln x), and so are `narrows`, of which none is left out."""
     chart: Chart = Log()
     if whole.low == 0:
         chart, ends = Sinh(zero_width(least_cash, spread)), (End.CLOSED, ends[1])
     inside = [(x, width) for x, width in features if whole.low <= x <= whole.high][:MOST_FEATURES]
+    inside += [(x, width) for x, width in narrows if whole.low <= x <= whole.high]
     places = [min(max(x, whole.low), whole.high) for x in (*whole, *near, *(x for x, _ in inside))]
     low, high, start, end, *places = chart.to_z(np.array(places)).tolist()
     return Axis(

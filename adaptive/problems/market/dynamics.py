@@ -1,5 +1,6 @@
 """What a model contributes to a problem in the spot: its diffusion, any second axis, and how far its paths go."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -19,9 +20,11 @@ class Dynamics(ABC):
     steady = False  # σ does not depend on the spot, and is constant between dates
     stepped = False  # σ is constant between dates at each spot
     lognormal = False  # so that the chance of going far is known
-    mild = False  # σ varies so little with the spot that a stock plan suits it
+    mild = False  # nothing in σ or in the density of ln S is much narrower than the spread, so a stock plan suits it
     breaks: Sequence[float] = ()  # times at which σ jumps or kinks, besides the knots of the model's curves
     cliffs: Sequence[float] = ()  # spots, over the strike, at which σ changes so abruptly that they must be nodes
+    narrows: Sequence[tuple[float, float]] = ()  # σ's notches and spikes: spots over the strike, and widths in ln S
+    ridge = math.inf  # the width in ln S of the density at one value of the second factor
     singular_start = False  # σ is unbounded near time 0
     singular_walls = False  # u is not smooth where a wall meets an end of the second axis
     state = 0.0  # today's value on the second axis

@@ -1,7 +1,8 @@
 """The frame in which a contract on the spot is solved.
 
 In the moving frame x follows the forward and u is a present value. The equation is then pure diffusion, exact for any
-linear payoff and at zero volatility. In the still frame x is the spot and u the price, in the contract's units.
+linear payoff and at zero volatility. Any escrowed dividends are left out of x, since they do not diffuse.
+In the still frame x is the spot and u the price, in the contract's units.
 """
 
 import math
@@ -10,21 +11,6 @@ from itertools import pairwise
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import Model
 from adaptive.problems.market.dividends import NO_DROP, Drop
-from estimators.jit import kernel
-
-ABRUPT = 0.5  # of their size: a larger change in the rate and the yield, per unit of variance
-
-
-@kernel
-def leap(now: tuple[float, float, float], later: tuple[float, float, float], length: float) -> float:
-    """How far the obstacle moves in a period, if the exercise boundary leaps on marching into it; or else 0.
-
-    It and the period after it each have a rate, a yield and a variance.
-    """
-    (rate, payout, variance), (later_rate, later_payout, later_variance) = now, later
-    change = abs(rate * later_variance - later_rate * variance) + abs(payout * later_variance - later_payout * variance)
-    size = max((abs(rate) + abs(payout)) * later_variance, (abs(later_rate) + abs(later_payout)) * variance)
-    return (abs(rate) + abs(payout)) * length if change > ABRUPT * size else 0.0
 
 
 class Frame:
@@ -41,7 +27,7 @@ class Frame:
         self.escrows = self._escrows() if model.escrowed and any([drop.cash for drop in drops.values()]) else None
 
     def _escrows(self) -> list[float]:
-        """The part of x that is owed as cash dividends, and so does not diffuse. It grows as the forward does."""
+        """The part of the share that is owed as cash dividends. It grows as the forward does, so is given over that."""
         found, escrow = [], 0.0
         for time, drift in zip(self._dates[:-1], self._drifts, strict=False):
             kept, cash = self._drops.get(time, NO_DROP)
@@ -51,6 +37,21 @@ class Frame:
     def growth(self, time: float) -> float:
         """The spot that x = 1 stands for in the moving frame."""
         return math.exp(accrued(self._model.rate, time) - accrued(self._model.payout, time) - self.total_drift)
+
+    def left_out(self, period: int, moving: bool) -> float:
+        """What the share has besides x, before growth."""
+        return self.escrows[period] if moving and self.escrows else 0.0
+
+    def today(self, spot: float, moving: bool) -> float:
+        """The x that stands for this spot now."""
+        return spot / self.growth(0.0) - self.left_out(-1, moving) if moving else spot
+
+    def shift(self, date: int, moving: bool) -> Drop:
+        """The drop in x on a date."""
+        drop = self._drops.get(self._dates[date], NO_DROP)
+        if not moving or drop is NO_DROP:
+            return drop
+        return Drop(drop.kept, 0.0 if self.escrows else drop.cash * math.exp(self.total_drift - self._drifts[date]))
 
     def scales(self, moving: bool) -> list[tuple[float, float]]:
         """On each date, the spot that x = 1 stands for, and the u that a payment of 1 does."""
@@ -66,9 +67,9 @@ class Frame:
         """
         legs = []
         for date in range(len(self._dates) - 2, -1, -1):
-            drop = self._drops.get(self._dates[date], NO_DROP) if date else NO_DROP
+            drop = self.shift(date, moving) if date else NO_DROP
             if not moving:
                 legs.append((math.exp(self._drifts[date] - self._drifts[date + 1]), drop))
             elif drop is not NO_DROP:
-                legs.append((1.0, Drop(drop.kept, drop.cash * math.exp(self.total_drift - self._drifts[date]))))
+                legs.append((1.0, drop))
         return legs

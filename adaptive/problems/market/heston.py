@@ -25,6 +25,8 @@ class Stochastic(Dynamics):
         self._final = max(model.theta + (model.v0 - model.theta) * (1 - model.kappa * memory), 0.0)
         self._noise = model.xi * math.sqrt(memory) / 2  # the standard deviation of √v at expiry
         self.spread = math.sqrt(self._mean * expiry)
+        if model.xi:
+            self.ridge = self.spread * math.sqrt(1 - model.rho**2)
         # Paths that go far do so with a raised variance, more so on the side that the correlation favours.
         raised = 0.6 * self._noise * math.sqrt(expiry)
         self.tails = (self.spread + raised * (1 - model.rho), self.spread + raised * (1 + model.rho))

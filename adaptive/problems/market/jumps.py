@@ -45,6 +45,7 @@ def widen(dynamics: Dynamics, jumps: Jumps, expiry: float, reach: float) -> None
     whole = math.sqrt(dynamics.spread**2 + count * max(square, 0.0))
     # Paths with few jumps keep kinks sharp, and those with many go far. Meshes must serve both.
     core = math.sqrt(dynamics.spread**2 + max(count - 2 * math.sqrt(count), 0.0) * max(square, 0.0))
+    dynamics.mild &= core >= NARROWEST_CORE * whole
     dynamics.spread = max(math.sqrt(core * whole), NARROWEST_CORE * whole)
 
     # By Chernoff and Doob, ln x passes a distance d with a chance below exp(max(Λ(p), 0) - |p| d), where Λ is its

@@ -19,11 +19,12 @@ class Local(Dynamics):
         self.breaks, self.singular_start = vol.times, vol.singular
         self.stepped, self._places = vol.stepped, np.append(spots, strike)
         self.cliffs = [spot / strike for spot in vol.cliffs]
+        self.narrows = [(spot / strike, width) for spot, width in vol.narrows]
         self.spread = float(vol.spreads(spots, self.breaks).max())
         steps = min(self.spread, 1.0) * np.arange(4.0)
         down, up = (vol.spreads(far, self.breaks) for far in (spots.min() / np.exp(steps), spots.max() * np.exp(steps)))
         self.tails = (float(down.max()), float(up.max()))
-        self.mild = self.stepped and not self.cliffs and max(self.tails) <= MILD * self.spread
+        self.mild = self.stepped and not (self.cliffs or self.narrows) and max(self.tails) <= MILD * self.spread
 
     def variance(self, spots: Array, time: float) -> Array:
         return self._vol.at_nodes(spots, time)

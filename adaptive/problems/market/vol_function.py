@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -12,10 +13,11 @@ from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.models import LocalVol
 from adaptive.inputs.vol_grid import VolGrid
-from adaptive.problems.market.breaks import cuts, find_breaks, halvings
+from adaptive.problems.market.breaks import cuts, find_breaks, halvings, rough_cells
 from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.domain import Interval, dates_between, travel
 from adaptive.problems.market.frame import Frame
+from adaptive.problems.market.narrows import Narrow, distinct, find_narrows
 from adaptive.solvers import costs
 from adaptive.solvers.work import spend
 from estimators import Array
@@ -38,7 +40,7 @@ class VolFunction:
     """A LocalVol's `vol` over the life of one contract.
 
     It breaks at `times` and at `spots`, and if it is `restless` at other spots too, which change with time. At `cliffs`
-    it changes so much that paths all but stop there, so they must be nodes.
+    it changes so much that paths all but stop there, so they must be nodes. `narrows` are its notches and spikes.
     """
 
     def __init__(self, model: LocalVol, expiry: float, spots: Array, strike: float) -> None:
@@ -52,13 +54,19 @@ class VolFunction:
         spread = min(max(float(spreads[:-1].max()), NARROWEST_SCAN), 1.0)
         low, high = np.log(_forward_range(model, expiry, spots)) + SCANNED_SPREADS * spread * np.array((-1, 1))
         scanned = np.exp(np.linspace(low, high, min(round(5 * (high - low) / spread) + 3, MOST_SCANNED)))
-        self.times, self.restless = self._within_life(model.times or ()), False
+        self.times = self._within_life(model.times or ())
+        self.restless = False
         self.stepped = isinstance(model.vol, VolGrid) and model.vol.in_time == "step"
         if isinstance(model.vol, VolGrid):
-            self.times, self.spots = self._within_life((*self.times, *model.vol.times)), np.array(model.vol.spots)
+            self.times = self._within_life((*self.times, *model.vol.times))
+            self.spots = rough = np.array(model.vol.spots)
+            samples = np.unique(np.clip(model.vol.times, 0.0, expiry)).tolist()  # no mixture of rows is sharper
         else:
             self.times = self._within_life(self._breaks_in_time(scanned, model.times is None))
-            self.spots, self.restless = self._breaks_in_spot(low, high)
+            samples = self._parts(FEW_TIMES, self.times)[0]
+            self.spots, self.restless, rough = self._scan_spots(np.linspace(low, high, MANY_SPOTS), samples)
+        self._joints = self._joints_among(rough, samples)
+        self.narrows = self._narrows_among(rough[rough > 0], samples, spread)
         self.cliffs = self._cliffs(CLIFF_WIDTH * spread)
         self.singular = self._starts_singular(scanned)
 
@@ -93,16 +101,19 @@ class VolFunction:
         That difference is the mean of u_xx under the node's hat function, and σ² u_xx is smooth however rough σ is. So
         the harmonic mean under the hat keeps the error regular, where a sample at the node would be erratic.
         """
-        breaks = self.spots
+        joints = self._joints
         if self.restless:
-            breaks = np.union1d(breaks, cuts(lambda spots: self.variance(spots, time), nodes))
-        points, weights = _quadrature(nodes, breaks)
+            joints = np.union1d(joints, cuts(partial(self._slowness, time), nodes))
+        points, weights = _quadrature(nodes, joints)
         return _harmonic_means(nodes, points, weights, self.variance(points, time))
 
     def spreads(self, spots: Array, breaks: Sequence[float]) -> Array:
         """The standard deviation of ln S at expiry, were the share to stay at each of `spots`."""
         middles, lengths = self._parts(8, breaks)
         return np.sqrt(lengths @ np.array([self.variance(spots, time) for time in middles]))
+
+    def _slowness(self, time: float, spots: Array) -> Array:
+        return 1 / np.maximum(self.variance(spots, time), LEAST_VARIANCE)
 
     def _parts(self, count: int, breaks: Sequence[float]) -> tuple[list[float], Array]:
         """The middles and lengths of the life's equal parts, cut again at `breaks`."""
@@ -130,18 +141,35 @@ class VolFunction:
         spans = pairwise((0.0, *breaks, self._expiry))
         return breaks + [time for span in spans for time in halvings(scaled, grid, values, *span)]
 
-    def _breaks_in_spot(self, low: float, high: float) -> tuple[Array, bool]:
-        """Those at one time, with ln S between `low` and `high`; and whether there are others at other times."""
-        grid = np.linspace(low, high, MANY_SPOTS)
+    def _scan_spots(self, grid: Array, times: list[float]) -> tuple[Array, bool, Array]:
+        """On an even `grid` in ln S: the breaks at the last of `times`; whether there are others at other times; and
+        those breaks with the samples around anything rough.
+        """
+        profiles = {time: self.variance(np.exp(grid), time)[:, None] for time in times}
+        sizes = {time: float(values.mean()) + 1e-12 for time, values in profiles.items()}
 
         def at(time: float, known: Sequence[float]) -> Iterator[float]:
-            values = self.variance(np.exp(grid), time)
-            size = float(values.mean()) + 1e-12
-            return find_breaks(lambda z: self.variance(np.exp([z]), time) / size, grid, values[:, None] / size, known)
+            size = sizes[time]
+            return find_breaks(lambda z: self.variance(np.exp([z]), time) / size, grid, profiles[time] / size, known)
 
-        *others, latest = self._parts(FEW_TIMES, self.times)[0]
+        *others, latest = times
         found = list(at(latest, ()))
-        return np.exp(found), any(next(at(time, found), None) is not None for time in others)
+        restless = any(next(at(time, found), None) is not None for time in others)
+        cells = np.concatenate([rough_cells(profiles[time] / sizes[time])[0] for time in times])
+        return np.exp(found), restless, np.exp(np.union1d(found, grid[np.union1d(cells, cells + 1)]))
+
+    def _joints_among(self, rough: Array, times: list[float]) -> Array:
+        """Where to cut the integrals of `at_nodes`. An error there would be the same on every mesh, and go unseen."""
+        if self.restless or len(rough) < 2:
+            return rough
+        return np.unique(np.concatenate([rough, *[cuts(partial(self._slowness, time), rough) for time in times]]))
+
+    def _narrows_among(self, rough: Array, times: list[float], spread: float) -> list[Narrow]:
+        found = []
+        for time, until in pairwise((*times, self._expiry) if len(rough) else ()):
+            # Early on, paths are close together, and so are the nodes.
+            found += find_narrows(partial(self._slowness, time), rough, spread * math.sqrt(until / self._expiry))
+        return distinct(found)
 
     def _cliffs(self, width: float) -> list[float]:
         places = self.spots[self.spots > 0]

@@ -102,7 +102,7 @@ class SpotAndAverageProblem(Problem):
         quotes[0, stop], quotes[1, stop], quotes[2:, stop] = gain[stop], self._sign * self._floating, 0.0
         return stop
 
-    def coordinates(self, mesh: Mesh, time: float) -> Mesh:
+    def coordinates(self, mesh: Mesh, time: float, period: int = -1) -> Mesh:
         return self.unit * self._spots(mesh, time), self.unit * mesh[1]
 
     def _growth(self, time: float) -> float:
@@ -182,7 +182,10 @@ class SpotAndAverageProblem(Problem):
         )
         least_cash = min([drop.cash for drop in market.drops.values() if drop.cash], default=1.0)
         probed = [(spot, spread / 2**early_dates) for spot in self._x.tolist()]
-        first = log_axis(near, whole, (End.OPEN, End.OPEN), spread, probed, dynamics.cliffs, least_cash=least_cash)
+        swept = 0.0 if self._american else abs(market.frame.total_drift)  # by each spot, across a moving frame
+        narrows = [(spot, width + swept) for spot, width in dynamics.narrows]
+        ends = (End.OPEN, End.OPEN)
+        first = log_axis(near, whole, ends, spread, probed, dynamics.cliffs, least_cash=least_cash, narrows=narrows)
 
         # The average moves only by the share of it that is still to come.
         drifting = spread * (1 - averaging.past / averaging.total)

@@ -45,23 +45,29 @@ class Claim(NamedTuple):
     def may_exercise(self, time: float) -> bool:
         return self.gain is not None and (self.exercise is None or time in self.exercise)
 
-    def has_left(self, spots: Array, time: float) -> tuple[Mask, Mask]:
-        """Which spots are on or past a wall, and which are on or past a barrier that is monitored at `time`."""
-        low, high = self.monitored if time in self.monitoring else (-math.inf, math.inf)
-        return (spots <= self.walls[0]) | (spots >= self.walls[1]), (spots <= low) | (spots >= high)
+    def within(self, low: float, high: float, beyond: Piecewise | None) -> "Claim":
+        """The claim with these walls too. Past both them and its own, they are the ones that count."""
+        if beyond and self.beyond:
+            # A Piecewise takes the upper side of a break, but a spot on the lower wall has left.
+            beyond = self.beyond.within(math.nextafter(low, math.inf), high, beyond)
+        return self._replace(walls=(max(low, self.walls[0]), min(high, self.walls[1])), beyond=beyond)
 
-    def outside(self, spots: Array) -> Array:
-        """Spots on the lower wall, nudged off it: a Piecewise takes the upper side of a break."""
-        return np.where(spots == self.walls[0], np.nextafter(spots, 0.0), spots)
+    def on(self, time: float) -> "Claim":
+        """On a date when it is looked at, a barrier is a wall."""
+        return self.within(*self.monitored, self.beyond_monitored) if time in self.monitoring else self
 
-    def or_exercise(self, value: Piecewise) -> Piecewise:
+    def has_left(self, spots: Array) -> Mask:
+        return (spots <= self.walls[0]) | (spots >= self.walls[1])
+
+    def on_reaching_a_wall(self) -> Piecewise:
         """An American holder exercises an instant before being knocked out, if that pays more."""
-        return value.maximum(self.gain) if self.gain is not None and self.exercise is None else value
+        assert self.beyond is not None
+        return self.beyond.maximum(self.gain.between(*self.walls)) if self.gain and self.american else self.beyond
 
     def overshoot(self) -> Piecewise:
         """What landing beyond a wall pays, less what reaching it does. A jump gives no instant in which to exercise."""
         assert self.beyond is not None
-        on_walls = self.or_exercise(self.beyond)(self.outside(np.clip(self.walls, 0.0, LARGEST))).tolist()
+        on_walls = self.on_reaching_a_wall()(np.clip(self.walls, 0.0, LARGEST)).tolist()
         below, above = (self.beyond.plus(-value) for value in on_walls)
         return NOTHING.within(self.walls[0], math.inf, below).within(-math.inf, self.walls[1], above)
 
@@ -113,17 +119,16 @@ def claims(contract: Plain | Barrier, unit: float, money: float, time: float | N
             return (inner, Claim(rebate)) if contract.knock == "in" else (inner,)
     low = -math.inf if contract.lower is None else contract.lower / unit
     high = math.inf if contract.upper is None else contract.upper / unit
-    monitoring = _dates(contract.monitoring or (), contract.expiry)
-    if contract.knock == "in":
-        if contract.monitoring is None:
-            return inner, Claim(rebate, walls=(low, high), beyond=None)
-        return inner, Claim(rebate, monitored=(low, high), monitoring=monitoring, beyond_monitored=None)
-    if contract.monitoring is not None:
-        return (inner._replace(monitored=(low, high), monitoring=monitoring, beyond_monitored=rebate),)
-    assert inner.beyond is not None
-    # Past both a barrier and an American digital's strike, the barrier has cancelled the contract.
-    beyond = inner.beyond.within(low, high, rebate)
-    return (inner._replace(walls=(max(low, inner.walls[0]), min(high, inner.walls[1])), beyond=beyond),)
+    earlier, watched, beyond = ((inner,), Claim(rebate), None) if contract.knock == "in" else ((), inner, rebate)
+    if contract.monitoring is None:
+        return *earlier, watched.within(low, high, beyond)
+    monitoring = _dates(contract.monitoring, contract.expiry)
+    return *earlier, watched._replace(monitored=(low, high), monitoring=monitoring, beyond_monitored=beyond)
+
+
+def claims_today(contract: Plain | Barrier, unit: float) -> list[Claim]:
+    """With any barrier that is looked at today as a wall, and payments in the price's currency."""
+    return [claim.on(0.0) for claim in claims(contract, unit, 1.0, 0.0)]
 
 
 def paid(payment: Piecewise, spots: Array, unit: float, money: float) -> Array:

@@ -16,6 +16,7 @@ WALL_REACH = 1.6  # a wall within this many reaches becomes the end of the axis;
 KEPT_REACH = 1.2
 PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
 INFLOW_CLEARANCE = 3.0  # times the drift, since upwinding on coarse cells smears what flows in
+SINKING = 2.0  # standard deviations below the median, down to which paths above an escrow must be resolved
 FARTHEST_BOUNDARY = 1e4  # times the strike, or that fraction of it
 
 
@@ -31,7 +32,7 @@ class Layout(NamedTuple):
     settings: Settings
     spots: Interval
     loosest: tuple[Claim, ...]  # the claims outside any window
-    leaps: bool  # paths can jump over a wall, so the axis must go on beyond it
+    jumps: bool  # paths can pass a wall without touching it
 
     def frame_and_layers(self, final_drop: Drop) -> tuple[bool, tuple[Layer, ...]]:
         """Whether the frame moves, and a layer for each claim. Walls stop it moving, unless all are out of reach."""
@@ -58,9 +59,9 @@ class Layout(NamedTuple):
         return abs(self.frame.total_drift) > PECLET * self.dynamics.spread
 
     def _should_move(self, constrained: bool) -> bool:
-        """Kinks in the obstacle must stay on nodes. So must a kink that drift holds against the obstacle."""
+        """Kinks in the obstacle must stay on nodes, as must one that drift holds against it, and any notch in σ."""
         gain, drift = self.claims[0].gain, self.frame.total_drift
-        if self.settings.transparent:
+        if self.settings.transparent or self.dynamics.narrows:
             return False
         if self.dynamics.spread == 0 and not (gain and gain.breaks):
             return True  # nothing diffuses, so there is no layer to hold still, and the moving frame is exact
@@ -119,7 +120,7 @@ class Layout(NamedTuple):
                 low, below = min(probed.low, 1.0) / margin, End.TRANSPARENT
             else:
                 high, above = max(probed.high, 1.0) * margin, End.TRANSPARENT
-        if always and len(layers) == 1 and not self.leaps:
+        if always and len(layers) == 1 and not self.jumps:
             far = reach(probed, legs, self.dynamics.tails, WALL_REACH * settings.reach)
             if lasting[0].low >= min(low, far.low):
                 low, below = lasting[0].low, End.CLOSED
@@ -131,29 +132,48 @@ class Layout(NamedTuple):
         if len(periods) > 1:
             per_root_year = spread / math.sqrt(sum([period.length for period in periods]))
             briefest = per_root_year * math.sqrt(min([period.length for period in periods]))
-            features += [(barrier / self.frame.scales(moving)[-1][0], briefest) for barrier in monitored]
+            features += [(self.frame.today(barrier, moving), briefest) for barrier in monitored]
             features += [(wall, briefest) for wall in walls if wall not in always]
             if probed.low == probed.high:  # an event soon after today leaves a sharp solution at the spot
                 features.append((probed.low, max(3 * per_root_year * math.sqrt(periods[-1].length), LEAST_SPREAD)))
         features += [(kink, squeezed if constrained else spread) for kink in kinks]
+        if self.frame.escrows and not moving:
+            features.insert(0, (probed.low, spread * self._risky_share))
         gain = self.claims[0].gain
         required = walls + list(gain.breaks) if gain is not None and constrained else walls
         if self.dynamics.cliffs:  # in a moving frame they drift across the nodes, which evens out their error
-            required = required + [cliff / self.frame.scales(moving)[-1][0] for cliff in self.dynamics.cliffs]
+            required = required + [x for cliff in self.dynamics.cliffs if (x := self.frame.today(cliff, moving)) > 0]
         least_cash = min([drop.cash for _, drop in legs if drop.cash], default=1.0)
         preferred = kinks if moving else kinks + monitored
         cusps = walls if self.dynamics.singular_walls else []
         near, whole = centre(probed, legs, spread), Interval(low, high)
-        return log_axis(near, whole, (below, above), spread, features, required, preferred, least_cash, cusps=cusps)
+        ends, narrows = (below, above), self.dynamics.narrows
+        return log_axis(
+            near, whole, ends, spread, features, required, preferred, least_cash, cusps=cusps, narrows=narrows
+        )
+
+    def ridge(self, moving: bool) -> float:
+        """As a Problem's. On an axis of the whole share, paths crowd toward any escrow as what diffuses sinks."""
+        if moving or not self.frame.escrows:
+            return self.dynamics.ridge
+        spread = self.dynamics.spread
+        sunk = self._risky_share * math.exp(-spread * spread / 2 - SINKING * spread)
+        return min(self.dynamics.ridge, sunk)
+
+    @property
+    def _risky_share(self) -> float:
+        """The part of the lowest spot that is not escrowed."""
+        return self.frame.today(self.spots.low, moving=True) * self.frame.growth(0.0) / self.spots.low
 
     def _may_stop_early(self, claim: Claim) -> bool:
         """Whether exercise between dates can pay.
 
-        For a vanilla it cannot, if waiting always earns more than it forgoes.
+        For a vanilla it cannot if waiting always earns more than it forgoes, since the holder then does best to wait
+        until just before the next date or wall. A jump over a wall gives no such warning.
         """
         if claim.gain is None or not claim.american:
             return False
-        if not claim.vanilla:
+        if not claim.vanilla or (self.jumps and claim.walled):
             return True
         rates = (
             (self.frame.yields, self.frame.rates)

@@ -7,7 +7,7 @@ import numpy as np
 
 from adaptive.engine.planning import stock
 from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Script, Settings, Times
-from adaptive.inputs.contracts import Barrier, Plain, Vanilla
+from adaptive.inputs.contracts import Barrier, Digital, Plain, Vanilla
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Mesh
 from adaptive.mesh.edits import shift
@@ -16,8 +16,9 @@ from adaptive.problems.bounds import at_least_zero
 from adaptive.problems.market.dividends import NO_DROP, drops
 from adaptive.problems.market.domain import Interval, apart_from, dates_between, edge_errors, edge_share
 from adaptive.problems.market.dynamics import kind_of
-from adaptive.problems.market.frame import Frame, leap
+from adaptive.problems.market.frame import Frame
 from adaptive.problems.market.jumps import law_of, widen
+from adaptive.problems.market.ripples import Ripples
 from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
 from adaptive.problems.spot.layout import Layout
@@ -61,6 +62,8 @@ class SpotProblem(Problem):
         self._changes = changes(contract)
         self.drops = drops(model, expiry, self.spot_unit)
         self.dynamics = kind_of(model)(model, expiry, spots, self.spot_unit)
+        self._diffusion_spread = self.dynamics.spread
+        self._model = model
         if model.jumps is not None and model.has_jumps:
             self.jumps = law_of(model.jumps)
             widen(self.dynamics, model.jumps, expiry, settings.reach)
@@ -80,13 +83,16 @@ class SpotProblem(Problem):
         self.moving, self.layers = layout.frame_and_layers(self.drops.get(expiry, NO_DROP))
         self.settings = Settings(settings.reach, settings.everywhere, self.moving, settings.transparent)
         self.steady = self.dynamics.steady or (self.dynamics.stepped and not self.moving)
-        self.steady &= self.moving or not self.frame.escrows
-        self.uniform &= not (self._changes or self.frame.escrows)
+        self._escrow_on_axis = bool(self.frame.escrows) and not self.moving
+        self.steady &= not self._escrow_on_axis
+        self.uniform &= not (self._changes or self._escrow_on_axis)
+        self.ridge = layout.ridge(self.moving)
         self._shut_inflow = layout.shuts_inflow(self.layers, self.moving)
         self._scales = self.frame.scales(self.moving)
         self._place_probes(starts)
-        payoffs = final_payoffs(self._claims_at(expiry), expiry, self.drops.get(expiry, NO_DROP))
-        self._payoffs = [payoff.rescaled(1.0, self._scales[0][1]).table() for payoff in payoffs]
+        last = self._date(0)
+        payoffs = [last.on_mesh(payoff) for payoff in final_payoffs(last, self._phase(0).claims)]
+        self._payoffs = [payoff.table() for payoff in payoffs]
         kinks = [place for payoff in payoffs for place in payoff.breaks]
         first = layout.axis(self.layers, self.moving, Interval.around(self.probes.x), kinks, self.periods)
         self.axes = (first, *self.dynamics.second_axis(settings))
@@ -96,9 +102,6 @@ class SpotProblem(Problem):
         self.scripted &= not (self._changes and self.layers[0].walled)
         if self.scripted and self._vanilla and self.dynamics.mild and not layout.drift_dominates:
             self.shares = self._shares_if_tame()
-        if self.layers[0].constrained and not self.uniform:
-            markets = list(zip(self.frame.rates, self.frame.yields, self._variances, strict=True))
-            self.leaps = (0.0, *map(leap, markets[1:], markets, [part.length for part in self.periods[1:]]))
 
     def terminal(self, mesh: Mesh) -> list[Array]:
         return self._events.before(0, mesh[0], [on_mesh(mesh[0], *table) for table in self._payoffs])
@@ -108,8 +111,8 @@ class SpotProblem(Problem):
         if self.steady:
             diffusion = self._steady_diffusion(x, period)
         else:
-            variances = [self.dynamics.variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
-            risky = np.array([self._risky(x, period, t) for t in map(float, times)]) if self.frame.escrows else x
+            variances = [self.dynamics.variance(self.coordinates(mesh, t, period)[0], t) for t in map(float, times)]
+            risky = np.array([self._risky(x, period, t) for t in map(float, times)]) if self._escrow_on_axis else x
             diffusion = np.where(risky > 0, np.array(variances).reshape(len(times), -1), 0.0) * (risky * risky / 2)
         second = self.dynamics.second_factor((self._risky(x, period, times[0]), *mesh[1:]))
         if self.moving:
@@ -124,7 +127,7 @@ class SpotProblem(Problem):
         return self._phase(period).layers
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
-        return Obstacle(self._obstacle_shape(mesh[0]), self._motion(period))
+        return Obstacle(self._obstacle_shape(mesh[0], period), self._motion(period))
 
     def event(self, mesh: Mesh, date: int, values: list[Array]) -> list[Array]:
         return self._events.before(date, mesh[0], values)
@@ -134,11 +137,14 @@ class SpotProblem(Problem):
 
     def script(self, mesh: Mesh) -> Script:
         x, events = mesh[0], self._events
-        if self.dynamics.steady and not self.frame.escrows:
+        if self.dynamics.steady:
             diffusions = _lognormal(x, 1.0)
         else:
             diffusions = np.concatenate([self._steady_diffusion(x, period) for period in range(len(self.periods))])
-        shape = self._obstacle_shape(x) if self.layers[0].constrained else x[None]
+        shape = x[None]
+        if self.layers[0].constrained:
+            periods = range(len(self.periods) if self.frame.escrows else 1)
+            shape = np.concatenate([self._obstacle_shape(x, period) for period in periods])
         return Script(x, diffusions, shape, self._terms, events.edits, events.pieces, events.starts)
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
@@ -147,8 +153,8 @@ class SpotProblem(Problem):
         if claim.gain is None or not claim.may_exercise(today.time) or (claim.american and today.drop == NO_DROP):
             return None
         held = values[0].copy()
-        if today.drop != NO_DROP:
-            shift(mesh[0], held, *today.shift, *claim.walls)
+        if today.shift != NO_DROP:
+            shift(mesh[0], held, *today.shift, *self.layers_in(date - 1)[0][1:])
         return today.on_mesh(claim.gain)(mesh[0]) - held
 
     def quote(self, readings: Array) -> Array:
@@ -156,7 +162,7 @@ class SpotProblem(Problem):
             (self.frame.rates[-1], self.frame.rates[-1] - self.frame.yields[-1]) if self.moving else (0.0, 0.0)
         )
         units = (self.spot_unit, self.unit)
-        _to_quotes(readings.reshape(4, -1, len(self.spots)), self.probes.x, self._probe_scales, units, rate, drift)
+        _to_quotes(readings.reshape(4, -1, len(self.spots)), self._forwards, self._probe_scales, units, rate, drift)
         return readings
 
     def edge_bound(self) -> Array | None:
@@ -169,6 +175,14 @@ class SpotProblem(Problem):
         )
         bound = self.unit * edge_share(settings.reach, time_value + bool(self.drops), math.exp(-frame.total_interest))
         return edge_errors(bound, settings.reach, self.axes[0].spread, self.spot_unit * self.spots, self.dates[0])
+
+    def unseen(self, cell: float, steps: int) -> Array | None:
+        found = None if self.jumps is None else self._ripples.unseen(cell, steps)
+        if found is None:
+            return None
+        (u, slope, bend), spots = self.unit * found, self.spot_unit * self.spots
+        theta = (self._ripples.travel * slope + self._diffusion_spread**2 / 2 * bend) / self.dates[0]
+        return np.array(np.broadcast_arrays(u, slope / spots, (slope + bend) / spots**2, theta))
 
     def settle(self, quotes: Array, touching: Mask) -> Mask | None:
         first = self._claims_at(0.0)[0]
@@ -184,21 +198,21 @@ class SpotProblem(Problem):
             quotes[:, stop] = paid(first.gain, self.spots[stop], self.spot_unit, self.unit)
         return stop
 
-    def coordinates(self, mesh: Mesh, time: float) -> Mesh:
+    def coordinates(self, mesh: Mesh, time: float, period: int = -1) -> Mesh:
         growth = self.frame.growth(time) if self.moving else 1.0
-        return mesh[0] * (self.spot_unit * growth), *mesh[1:]
+        return (mesh[0] + self.frame.left_out(period, self.moving)) * (self.spot_unit * growth), *mesh[1:]
 
     def _steady_diffusion(self, x: Array, period: int) -> Array:
         time = self.frame.middles[period]
         if self.dynamics.steady:
-            return _lognormal(self._risky(x, period, time), self.dynamics.variance(x, time))
+            return _lognormal(x, self.dynamics.variance(x, time))
         return (self.dynamics.variance(x * self.spot_unit, time) * (x * x / 2))[None]
 
     def _risky(self, x: Array, period: int, time: float) -> Array:
         """The part of x that diffuses."""
-        if not self.frame.escrows:
+        if not self._escrow_on_axis:
             return x
-        return np.maximum(x - self.frame.escrows[period] * (1.0 if self.moving else self.frame.growth(time)), 0.0)
+        return np.maximum(x - self.frame.left_out(period, moving=True) * self.frame.growth(time), 0.0)
 
     def _claims_at(self, time: float) -> tuple[Claim, ...]:
         return claims(self._contract, self.spot_unit, self.unit, time) if self._changes else self.claims
@@ -210,10 +224,12 @@ class SpotProblem(Problem):
         layers = [Layer(layer.constrained, *claim.walls) for layer, claim in zip(self.layers, now, strict=True)]
         return Phase(now, self.layers if self.moving else tuple(layers))
 
-    def _obstacle_shape(self, x: Array) -> Array:
+    def _obstacle_shape(self, x: Array, period: int) -> Array:
         gain = self.claims[0].gain
         assert gain is not None
-        return (x if self.moving else gain.closed(x))[None]
+        if self.moving:
+            return (x + self.frame.left_out(period, moving=True))[None]
+        return gain.between(*self._phase(period).claims[0].walls).closed(x)[None]
 
     def _motion(self, period: int) -> Motion:
         gain = self._phase(period).claims[0].gain
@@ -226,12 +242,19 @@ class SpotProblem(Problem):
         return slope * growth * discount, dividend_yield, intercept * discount, rate, math.inf
 
     @cached_property
-    def _variances(self) -> list[float]:
-        return self.dynamics.period_variances(self.frame.middles)
+    def _ripples(self) -> Ripples:
+        jumps, drift = self._model.jumps, self.frame.total_drift
+        assert jumps is not None
+        count = jumps.intensity * self.dates[0]
+        compensation = count * (float(jumps.moment(1.0)) - 1)
+        travel = abs(compensation if self.moving else drift - compensation)
+        only_the_strike = isinstance(self._contract, Vanilla | Digital) and self._contract.exercise == "european"
+        distances = compensation - drift - np.log(self.spots) if only_the_strike and not self.drops else None
+        return Ripples(jumps, count, self._diffusion_spread, travel, 2 if self._vanilla else 1, distances)
 
     @cached_property
     def _terms(self) -> Array:
-        frame, rows, shared = self.frame, [], self.dynamics.steady and not self.frame.escrows
+        frame, rows, shared = self.frame, [], self.dynamics.steady
         for period, (time, rate, paid_out) in enumerate(zip(frame.middles, frame.rates, frame.yields, strict=True)):
             variance = self.dynamics.variance(self.spots, time) if shared else 1.0
             carry = (0.0, 0.0) if self.moving else (rate - paid_out, rate)
@@ -246,13 +269,17 @@ class SpotProblem(Problem):
 
     def _date(self, date: int) -> Date:
         time = self.dates[date]
-        return Date(time, *self._scales[date], self.drops.get(time, NO_DROP), self._claims_at(time))
+        in_force = tuple([claim.on(time) for claim in self._claims_at(time)])
+        escrow = self.frame.left_out(min(date, len(self.periods) - 1), self.moving)
+        drop = self.drops.get(time, NO_DROP)
+        return Date(time, *self._scales[date], escrow, drop, self.frame.shift(date, self.moving), in_force)
 
     def _shares_if_tame(self) -> list[float] | None:
         (start, end), events = self.axes[0].near, len(self.periods) - len(self.break_dates)
         if not stock.is_tame(self.dynamics.spread, end - start, events):
             return None
-        pairs = [(each * part.length, part.length) for each, part in zip(self._variances, self.periods, strict=True)]
+        variances = self.dynamics.period_variances(self.frame.middles)
+        pairs = [(each * part.length, part.length) for each, part in zip(variances, self.periods, strict=True)]
         total = sum([variance for variance, _ in pairs])
         return [stock.share(variance / total, length / self.dates[0]) for variance, length in pairs]
 
@@ -274,5 +301,6 @@ class SpotProblem(Problem):
             period -= np.array(self.dates[::-1]).searchsorted(starts)
             self._probe_scales = np.array(self._scales)[period + 1]
         if len(self.claims) > 1:
-            layer += ~np.logical_or(*self._claims_at(0.0)[1].has_left(self.spots, 0.0))
-        self.probes = Probes(self.spots / self._probe_scales[:, 0], period, layer, y)
+            layer += ~self._claims_at(0.0)[1].on(0.0).has_left(self.spots)
+        self._forwards = self.spots / self._probe_scales[:, 0]  # x, with any escrow
+        self.probes = Probes(self._forwards - self.frame.left_out(-1, self.moving), period, layer, y)
