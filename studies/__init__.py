@@ -12,5 +12,6 @@ NAMES = (
     "cross_check",
     "benchmark",
     "compliance",
+    "abrupt_curves",
     "tuning",
 )

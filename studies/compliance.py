@@ -21,10 +21,10 @@ from adaptive.problems.market.domain import reach_for
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case
-from studies.cases.sensitivities import LAST_SHARE, examine_boundary, examine_greeks
+from studies.cases.sensitivities import LAST_SHARE, SHIFTS, examine_boundary, examine_greeks, examine_reused_plan
 from studies.report import Report, main, panels
 
-CASES, GREEK_CASES, BOUNDARY_CASES = 6000, 900, 200
+CASES, GREEK_CASES, BOUNDARY_CASES, PLAN_CASES = 7000, 900, 200, 200
 QUICKER = 50  # times fewer cases in a quick run
 TIGHTER, WIDER = 100, 1.2
 REFERENCE_WORK = 2.0  # nominal seconds
@@ -56,27 +56,30 @@ def reference(one: Case, work: float) -> tuple[str, float, float]:
     return (TIGHT, value, accuracy) if accuracy <= enough else (UNCHECKED, math.nan, math.nan)
 
 
-def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK, kind: Any = None) -> dict[str, Any]:
+def examine(index: int, seed: int = 0, work: float = REFERENCE_WORK) -> dict[str, Any]:
     """One case's row. Errors are relative to its strike."""
-    one = case(index, seed, kind)
-    row: dict[str, Any] = {"case": index, "kind": one.kind, "tolerance": one.tolerance}
+    one = case(index, seed)
+    row = {"case": index, "kind": one.kind, "tolerance": one.tolerance, "refused": False, "against": UNCHECKED}
     try:
-        result = ad.price(one.contract, one.model, one.spot, one.tolerance * one.scale)
+        return row | compare(one, work)
     except ad.ToleranceNotMet:
-        return row | {"refused": True, "against": UNCHECKED}
+        return row | {"refused": True}
+    except Exception as crash:
+        return row | {"crash": repr(crash)}
+
+
+def compare(one: Case, work: float) -> dict[str, Any]:
+    result = ad.price(one.contract, one.model, one.spot, one.tolerance * one.scale)
     against, value, accuracy = reference(one, work)
+    found = {"against": against, "seconds": result.stats.seconds}
     errors = {"true": abs(result.price - value), "reported": result.error, "accuracy": accuracy}
     if isinstance(one.contract, ad.Vanilla) and one.contract.is_plain and is_lognormal(one.model):
         try:
             book = ad.price_many([one.contract], one.model, one.spot, one.tolerance * one.scale)
             errors |= {"true in a book": abs(book.price[0] - value), "reported in a book": book.error[0]}
         except ad.ToleranceNotMet:
-            row["refused in a book"] = True
-    return (
-        row
-        | {"refused": False, "against": against, "seconds": result.stats.seconds}
-        | {name: error / one.scale for name, error in errors.items()}
-    )
+            found["refused in a book"] = True
+    return found | {name: error / one.scale for name, error in errors.items()}
 
 
 def summary(rows: pd.DataFrame) -> dict[str, Any]:
@@ -86,6 +89,7 @@ def summary(rows: pd.DataFrame) -> dict[str, Any]:
     return {
         "cases": len(rows),
         "refused": int(rows["refused"].sum()),
+        "crashed": int(rows["crash"].count()) if "crash" in rows else 0,
         "checked": len(checked),
         "outside tolerance": int((beyond > checked["tolerance"]).sum()),
         "covered": float((beyond <= checked["reported"]).mean()),
@@ -104,10 +108,13 @@ def run(report: Report) -> None:
         prices = each(partial(examine, work=1.0 if report.quick else REFERENCE_WORK), CASES, "prices")
         greeks = each(examine_greeks, GREEK_CASES, "Greeks")
         boundaries = each(examine_boundary, BOUNDARY_CASES, "boundaries")
+        plans = each(examine_reused_plan, PLAN_CASES, "reused plans")
     report.text(f"The seed is {report.seed}.")
     report_prices(report, report.data("cases", prices))
     report_greeks(report, report.data("greek-cases", [row for rows in greeks for row in rows]))
     report_boundaries(report, report.data("boundary-cases", boundaries))
+    noise = pd.DataFrame(plans).groupby("exercise")["noise"].agg(["count", "median", "max"]).reset_index()
+    report.table("plans", f"Noise on a reused Heston plan, as one input rises by {SHIFTS[-1]}:", noise, ".1e")
 
 
 def report_greeks(report: Report, rows: pd.DataFrame) -> None:
@@ -140,6 +147,8 @@ def report_prices(report: Report, rows: pd.DataFrame) -> None:
     for part, column in (("by-reference", "against"), ("by-tolerance", "tolerance"), ("by-kind", "kind")):
         table = [{column: key} | summary(group) for key, group in rows.groupby(column)]
         report.table(part, f"Cases {part.replace('-', ' ')}:", table, ".3g", covered=".2%")
+    if "crash" in rows:
+        report.table("crashes", "These cases crashed:", rows[["case", "kind", "crash"]].dropna())
     loose = rows[rows["tolerance"] >= 1e-5]
     in_books = rows.reindex(columns=["against", "tolerance", "accuracy", *(f"{name} in a book" for name in OUTCOMES)])
     in_books = in_books.rename(columns=lambda name: name.removesuffix(" in a book")).dropna(subset=OUTCOMES, how="all")

@@ -1,6 +1,7 @@
 """The true error is within `tol` and within `error`, against values from outside the solver."""
 
 import pickle
+from itertools import count, islice
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,17 +23,17 @@ KINDS = ["european", "american", "one_cash_dividend", "digital", "barrier", "loo
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_seeded_sample_against_independent_values(kind):
-    checked = uncovered = 0
-    for index in range(40):
-        one = cases.case(index, 11, getattr(cases.textbook, kind))
-        against, value, accuracy = compliance.reference(one, 0.2) if one.independent else (None, 0, 0)
+    """The first 30 cases for which the generator offers one. None of them may be passed over."""
+    drawn = (cases.case(index, 11, getattr(cases.textbook, kind)) for index in count())
+    uncovered = 0
+    for one in islice((one for one in drawn if one.independent), 30):
+        value, accuracy = one.independent()
+        assert accuracy <= 1e-5 * one.scale, one
         for tol in (1e-3 * one.scale, max(one.tolerance, 1e-4 * ("heston" in kind)) * one.scale):
-            if against == compliance.INDEPENDENT:
-                result = ad.price(one.contract, one.model, one.spot, tol)
-                miss = abs(result.price - value) - accuracy
-                assert max(miss, result.error) <= tol, one
-                checked, uncovered = checked + 1, uncovered + (miss > result.error)
-    assert checked >= 20
+            result = ad.price(one.contract, one.model, one.spot, tol)
+            miss = abs(result.price - value) - accuracy
+            assert max(miss, result.error) <= tol, one
+            uncovered += miss > result.error
     assert uncovered <= 1
 
 
@@ -43,23 +44,83 @@ def test_the_papers_heston_put(tol):
     assert result.error.max() <= tol
 
 
-@pytest.mark.parametrize(
-    "kind, index, seed",
-    [
-        ("early_asian", 602, 1),
-        ("asian", 464, 1),
-        ("asian", 264, 0),
-        ("early_asian", 329, 0),
-        ("dividends_and_curves", 720, 0),
-        ("heston_american", 308, 0),
-        ("any_barrier", 2726, 7),
-    ],
-)
-def test_cases_that_once_missed_or_were_refused(kind, index, seed):
-    one = cases.case(index, seed, getattr(cases.textbook, kind))
-    tol, (value, accuracy) = one.tolerance * one.scale, compliance.tighter_solve(one, 2.0)
+HARD_CASES = {
+    "an American Asian at a negative rate": (
+        ad.Asian("put", 100, 0.29550687442165363, "american"),
+        ad.BlackScholes(-0.024024862547844524, 0.47246958369581443, -0.024024862547844524),
+        93.27976814775194,
+        0.1,
+    ),
+    "fixings a vast variance apart": (
+        ad.Asian("call", 100, 27.718761597719375, fixings=np.linspace(0, 27.718761597719375, 12)[1:]),
+        ad.BlackScholes(0.025910185917285618, 2.703546842740251),
+        73.68969538431067,
+        1e-4,
+    ),
+    "a vast variance in an Asian under way": (
+        ad.Asian("put", 100, 17.005813212345583, average=86.8448534547099, elapsed=22.563885852346257),
+        ad.BlackScholes(0.08749833454161586, 2.189365341009515, 0.09193890185621284),
+        285.685326165032,
+        1e-2,
+    ),
+    "a floating American Asian under strong drift": (
+        ad.Asian("put", None, 3, "american"),
+        ad.BlackScholes(-0.005105547261129252, 0.06368547654299833, 0.05388354453562207),
+        95.94431172404009,
+        0.009594431172404009,
+    ),
+    "an American butterfly with dividends hours apart": (
+        ad.PiecewiseLinear(
+            [(0, 0), (89.15700923230244, 0), (100, 20), (112.1616806811517, 0), (900, 0)],
+            0.08430535397877811,
+            "american",
+        ),
+        ad.BlackScholes(
+            0.1010082837603141,
+            0.3952805335316608,
+            0.027273921297109587,
+            [
+                ad.ProportionalDividend(time, 0.005571414640645107)
+                for time in (0.0037274724613854293, 0.004353430787511191, 0.03349179625949949, 0.06048398838709828)
+            ],
+        ),
+        115.83842929735172,
+        1e-2,
+    ),
+    "a long Heston call beside its boundary": (
+        ad.Vanilla("call", 127.93746927392019, 6.706032578304858, "american"),
+        ad.Heston(
+            0.0985057029647977,
+            0.057343608695339804,
+            1.8834752285534806,
+            0.13615611898339522,
+            0.8844994278565305,
+            -0.14478215397011107,
+            0.042491261914999114,
+        ),
+        455.17591921484114,
+        0.012793746927392019,
+    ),
+    "a knock-in that a dividend wipes out at expiry": (
+        ad.Barrier(ad.Vanilla("put", 100, 0.802523352306952), 99.81495510698569, 100.48740662554236, "in"),
+        ad.BlackScholes(
+            0.07763143048825674,
+            0.002513272911699462,
+            -0.03786248302646879,
+            [ad.CashDividend(0.802523352306952, 145.79950163012015)],
+        ),
+        99.9545515859329,
+        1e-2,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD_CASES)
+def test_hard_cases_against_a_far_tighter_solve(name):
+    contract, model, spot, tol = HARD_CASES[name]
+    value, accuracy = compliance.tighter_solve(cases.Case(name, contract, model, spot, 100, tol / 100, None), 2.0)
     assert accuracy < tol
-    assert abs(ad.price(one.contract, one.model, one.spot, tol).price - value) <= tol + accuracy
+    assert abs(ad.price(contract, model, spot, tol).price - value) <= tol + accuracy
 
 
 def test_paths_that_sink_to_a_distant_strike_are_on_the_mesh():
@@ -138,7 +199,7 @@ def test_a_strip_of_americans_from_zero_variance_is_worth_at_least_the_europeans
     assert european <= result.price[0] + result.error[0] < european + 0.1
 
 
-def test_an_order_that_two_plans_did_not_show_is_not_believed_at_once():
+def test_an_order_is_not_believed_until_the_density_is_resolved():
     expiry, rate, spot = 0.19764104881929498, 0.08917931327712222, 103.60722367122344
     terms = (0.05204962692926852, 1.2863146990981307, 0.03564904986891974, 0.9489418013280138, 1.0)
     try:

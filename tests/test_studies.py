@@ -3,18 +3,21 @@
 from importlib import import_module
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import adaptive as ad
+from studies import compliance
 from studies.independent import asian
 from studies.report import Report
 
 
 @pytest.fixture
 def study(tmp_path):
-    def run(name):
+    def run(name, kinds=(".md", ".csv", ".png")):
         report = Report(name, tmp_path, quick=True)
         import_module(f"studies.{name}").run(report)
-        assert {path.suffix for path in tmp_path.iterdir()} == {".md", ".csv", ".png"}
+        assert {path.suffix for path in tmp_path.iterdir()} == set(kinds)
         return report.tables
 
     return run
@@ -93,8 +96,24 @@ def test_compliance(study):
     tables = study("compliance")
     totals = tables["totals"].iloc[0]
     assert tables["boundaries"]["worst relative error"][0] < 1e-3
+    assert 0 < tables["plans"]["max"].max() < 1e-6
     assert tables["greeks"]["covered"].iloc[-1] >= 0.97
-    assert (totals["outside tolerance"], totals["refused"]) == (0, 0)
+    assert (totals["outside tolerance"], totals["refused"], totals["crashed"]) == (0, 0, 0)
     assert totals["covered"] >= 0.98
     in_books = tables["totals"].iloc[-1]
     assert (in_books["outside tolerance"], in_books["refused"], in_books["checked"] > 10) == (0, 0, True)
+
+
+def test_compliance_records_a_crash_and_goes_on(monkeypatch):
+    rows = [compliance.examine(0)]
+    monkeypatch.setattr(ad, "price", lambda *_: 1 / 0)
+    rows.append(compliance.examine(1))
+    assert "ZeroDivisionError" in rows[1]["crash"]
+    totals = compliance.summary(pd.DataFrame(rows))
+    assert (totals["cases"], totals["checked"], totals["crashed"]) == (2, 1, 1)
+
+
+def test_abrupt_curves(study):
+    totals = study("abrupt_curves", (".md", ".csv"))["totals"].iloc[-1]
+    assert (totals["checked"], totals["outside tolerance"]) == (600, 0)
+    assert 0 < totals["worst true / tolerance"] < 1

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from studies.cases import desk, paths, terms, textbook
+from studies.cases import combined, desk, narrow, paths, terms, textbook
 from studies.cases.draw import Draw, Made
 
 
@@ -57,6 +57,10 @@ KINDS: dict[Callable[[Draw], Made], tuple[int, tuple[float, ...]]] = {
     terms.jump_touch: (2, MEDIUM),
     terms.jump_american: (3, COARSE),
     terms.jump_other: (2, COARSE),
+    combined.coinciding: (25, COARSE),
+    narrow.notched_vol: (3, COARSE),
+    narrow.jumps_of_one_size: (2, (1e-3, 1e-4)),
+    narrow.wide_escrow: (2, MEDIUM),
 }
 _DECK = [kind for kind, (share, _) in KINDS.items() for _ in range(share)]
 

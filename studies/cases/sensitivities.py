@@ -1,7 +1,8 @@
-"""Cases for what comes with a price: the Greeks and the exercise boundary, against values from outside the solver."""
+"""Cases for what comes with a price: the Greeks and the exercise boundary, against outside values; and its plan."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from studies.independent import closed_form, conventions, heston, integral_equat
 GREEKS = ("delta", "gamma", "theta", "vega", "rho")
 TOLERANCES = (1e-4, 1e-5, 1e-6)
 LAST_SHARE = 0.01  # of the life, in which the boundary is too steep to be held to its aim
+SHIFTS = np.linspace(0.0, 1e-3, 15)  # of one input, under a reused plan
 
 # The price from a spot, an expiry, a rate and a volatility, and whether to take the cheaper of two resolutions.
 Formula = Callable[[float, float, float, float, bool], float]
@@ -130,3 +132,16 @@ def examine_boundary(index: int, seed: int) -> dict[str, Any]:
         "worst": float((miss / exact)[held].max()),
         "covered": float((miss <= boundary.error).mean()),
     }
+
+
+def examine_reused_plan(index: int, seed: int) -> dict[str, Any]:
+    """How far Heston prices on one plan stray from a cubic in one input, relative to the strike."""
+    d = _drawn(seed, index)
+    european_contract, model, _ = heston_european(d)
+    contract = replace(european_contract, exercise=("european", "american")[index % 2])
+    plan = ad.price(contract, model, d.spot).plan
+    name = d.pick("rate", "kappa", "theta", "xi", "rho")
+    models = [replace(model, **{name: getattr(model, name) + shift}) for shift in SHIFTS.tolist()]
+    prices = [ad.price(contract, each, d.spot, plan=plan).price for each in models]
+    smooth = np.polynomial.Polynomial.fit(SHIFTS, prices, 3)(SHIFTS)
+    return {"case": index, "exercise": contract.exercise, "noise": np.abs(prices - smooth).max() / d.strike}
