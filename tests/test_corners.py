@@ -215,6 +215,17 @@ def test_heston_with_full_correlation():
     assert abs(result.price - exact) <= result.error < 0.05
 
 
+def test_a_week_of_high_yield_leaves_a_kink_between_nodes():
+    times = np.array([38.927, 45.583, 96.147, 98.574, 131.541]) / 365
+    yields = np.cumsum([0.053, 0.912, 0.049, 0.584, 0.222] * np.diff(times, prepend=0)) / times
+    model = ad.BlackScholes(0.086, 0.261, ad.Curve(times, yields))
+    calls = [ad.Vanilla("call", strike, times[-1], "american") for strike in np.linspace(91, 94, 13)]
+    book = ad.price_many(calls, model, 100)
+    for call, price, error in zip(calls, book.price, book.error, strict=True):
+        exact, accuracy = literal.price(call, model, 100)
+        assert abs(price - exact) - accuracy <= error
+
+
 def test_a_batch_takes_a_dividend_above_the_strike():
     model = ad.BlackScholes(0.1, 2.5, dividends=[ad.CashDividend(0.08, 680)])
     book = ad.price_many([ad.Vanilla("call", 100, 0.125, "american")], model, 12600, 1e-2)

@@ -83,11 +83,13 @@ def _parts(sizes: Indices) -> list[slice]:
 def _solve(market: Array, greeks: tuple[str, ...], piece: Piece) -> tuple[Priced, Mask]:
     """The answers that pass, and the rows that a finer plan might."""
     rows = piece.rows
-    evidence, lifted = replay(piece, rows, market)
+    evidence, (lifted, unseen) = replay(piece, rows, market)
     edge = rows["strike"] * edge_errors(piece.edges, piece.reaches, piece.spreads, rows["spot"], rows["expiry"])
     verdict = conclude(evidence, edge, partial(_settle, rows))
     quotes, errors, doubtful = verdict.quotes, verdict.errors, lifted > MOST_LIFTED * rows["tol"] / rows["strike"]
-    errors[0] = np.maximum(errors[0] + lifted * rows["strike"], np.minimum(SAME_DATE * rows["strike"], rows["tol"] / 2))
+    errors[0] = np.maximum(
+        errors[0] + (lifted + unseen) * rows["strike"], np.minimum(SAME_DATE * rows["strike"], rows["tol"] / 2)
+    )
     for greek in greeks:
         value, error, unsure = _sensitivity(greek, piece, market, evidence, edge)
         quotes, errors, doubtful = np.vstack((quotes, value)), np.vstack((errors, error)), doubtful | unsure
@@ -100,12 +102,12 @@ def _solve(market: Array, greeks: tuple[str, ...], piece: Piece) -> tuple[Priced
 
 
 def replay(piece: Piece, rows: Rows, market: Array) -> tuple[Evidence, Array]:
-    """`rows`, on the plans of the piece's own; and what `lanes` says was lifted in each."""
+    """`rows`, on the plans of the piece's own; and two errors in u that no level shows."""
     readings = np.empty((len(rows), len(MARCHES), TOUCHING + 1, len(OFFSETS)))
-    lifted = np.empty(len(rows))
+    lifted = np.empty((len(rows), 2))
     replay_rows(rows, piece.rows, market, piece.sizes, readings, lifted)
     stacked = np.ascontiguousarray(readings.transpose(2, 1, 3, 0))
-    return Evidence(stacked[:TOUCHING], stacked[TOUCHING, -3:], np.array(FIRST_LEVELS), CORRECTION_WEIGHT), lifted
+    return Evidence(stacked[:TOUCHING], stacked[TOUCHING, -3:], np.array(FIRST_LEVELS), CORRECTION_WEIGHT), lifted.T
 
 
 def _settle(rows: Rows, quotes: Array, touching: Mask) -> Mask:

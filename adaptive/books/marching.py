@@ -21,6 +21,7 @@ from adaptive.mesh.grading import SPACE_CUSP, cells_up_to, place
 from adaptive.mesh.interpolation import sample
 from adaptive.mesh.splicing import on_mesh
 from adaptive.problems.market.domain import deviations_for, edge_share, zero_width
+from adaptive.problems.market.thin_layers import cost_of_waiting, thin_layer_error
 from adaptive.problems.spot.layout import PECLET
 from adaptive.solvers import lanes
 from adaptive.solvers.lanes import LANES
@@ -202,9 +203,21 @@ def _to_quotes(row: Any, path: Array, periods: int, found: Array, out: Array) ->
         out[TOUCHING, n] = found[TOUCHING, n]
 
 
+@kernel
+def _thin_layer_error(row: Any, path: Array, periods: int, x: Array) -> float:
+    variances, costs = np.empty(periods), np.empty(periods)
+    for period in range(periods):
+        rate, payout = line.flows(path, period)
+        length = path[period, WHEN] - path[period + 1, WHEN]
+        variances[period] = path[period, CLOCK] - path[period + 1, CLOCK]
+        costs[period] = row.american * length * cost_of_waiting(row.sign, rate, payout)
+    above = min(max(np.searchsorted(x, line.start(row, path, periods)), 1), len(x) - 1)
+    return row.spot / row.strike * thin_layer_error(variances, costs, 1 - x[above - 1] / x[above])
+
+
 @long_kernel
 def replay_rows(rows: Rows, plans: Rows, market: Array, sizes: Indices, readings: Array, lifted: Array) -> None:
-    """Fill in `readings`, by row, march, quantity and neighbour, and `lifted` as in `lanes`.
+    """Fill in `readings`, by row, march, quantity and neighbour, and `lifted` with that of `lanes` and a thin layer's error.
 
     Each row takes the mesh and steps that suit its counterpart in `plans`, with the cells and steps in `sizes`, by
     which the rows are sorted.
@@ -273,4 +286,6 @@ def _replay_block(
             lanes.read_state(space, step, lane, row.sign > 0, durations[lane], state, u)
             found = sample(meshes[lane], state, u, 0, 0, nodes - 1, points[lane])
             _to_quotes(row, paths[0, lane], periods[lane], found, readings[lane, index])
-            lifted[lane] = step[lanes.LIFTED + lane]
+            lifted[lane, 0] = step[lanes.LIFTED + lane]
+            if level == FIRST_LEVELS[-1]:
+                lifted[lane, 1] = _thin_layer_error(row, paths[0, lane], periods[lane], meshes[lane])

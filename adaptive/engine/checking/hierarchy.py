@@ -120,7 +120,9 @@ class Hierarchy:
 
     def verdict(self, edge: Array) -> Verdict:
         verdict = conclude(self.evidence(), edge, self.problem.settle)
-        unseen = self.problem.jumps and self.problem.unseen(self._widest_cell(-1, spreads=1.0), self.steps)
+        if self.problem.uniform and not self.problem.jumps:
+            return verdict
+        unseen = self.problem.unseen(self._widest_cell(-1, spreads=1.0), self.steps)
         return verdict if unseen is None else verdict.plus(unseen)
 
     def final_plan(self) -> Plan:

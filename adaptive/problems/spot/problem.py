@@ -19,6 +19,7 @@ from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import Frame
 from adaptive.problems.market.jumps import law_of, widen
 from adaptive.problems.market.ripples import Ripples
+from adaptive.problems.market.thin_layers import cost_of_waiting, thin_layer_error
 from adaptive.problems.spot.claims import Claim, changes, claims, money_unit, paid, spot_unit
 from adaptive.problems.spot.events import Date, Events, Phase, final_payoffs
 from adaptive.problems.spot.layout import Layout
@@ -177,9 +178,24 @@ class SpotProblem(Problem):
         return edge_errors(bound, settings.reach, self.axes[0].spread, self.spot_unit * self.spots, self.dates[0])
 
     def unseen(self, cell: float, steps: int) -> Array | None:
-        found = None if self.jumps is None else self._ripples.unseen(cell, steps)
+        found = np.zeros((4, len(self.spots)))
+        if self._vanilla and self.layers[0].constrained and len(self.axes) == 1:
+            found[0] = self.unit * self.spots * self._thin_layer_error(cell)
+        if self.jumps is not None:
+            found += self._lost_ripples(cell, steps)
+        return found
+
+    def _thin_layer_error(self, cell: float) -> float:
+        frame, sign = self.frame, self.claims[0].payoff.lines[-1][0] or -1.0
+        lengths = np.array([period.length for period in self.periods])
+        variances = lengths * self.dynamics.period_variances(frame.middles)
+        costs = lengths * [cost_of_waiting(sign, *flows) for flows in zip(frame.rates, frame.yields, strict=True)]
+        return thin_layer_error(variances * (self._diffusion_spread**2 / (variances.sum() or 1.0)), costs, cell)
+
+    def _lost_ripples(self, cell: float, steps: int) -> Array | float:
+        found = self._ripples.unseen(cell, steps)
         if found is None:
-            return None
+            return 0.0
         (u, slope, bend), spots = self.unit * found, self.spot_unit * self.spots
         theta = (self._ripples.travel * slope + self._diffusion_spread**2 / 2 * bend) / self.dates[0]
         return np.array(np.broadcast_arrays(u, slope / spots, (slope + bend) / spots**2, theta))
