@@ -14,8 +14,9 @@ import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 from adaptive.errors import InvalidInput
-from adaptive.files import read_chain, rows, write_chain
+from adaptive.files import read_chain, write_chain
 from adaptive.files.grid import read_grid
+from adaptive.files.sheets import rows
 
 DATA = Path(__file__).parent / "data"
 CALL, PUT = "XY240419C00080000", "XY240419P00080000"

@@ -53,7 +53,7 @@ def upward(source, package):
     """The imports that run against the flow. The numerics may not know the inputs either, nor `estimators` anything."""
     allowed = FLOW[: FLOW.index(package) + 1] if package != "estimators" else [package]
     if package.startswith(("adaptive.solvers", "adaptive.mesh", "adaptive.engine")):
-        allowed = [name for name in allowed if name not in ("adaptive.inputs", "adaptive.files")]
+        allowed = [name for name in allowed if not name.startswith(("adaptive.inputs", "adaptive.files"))]
     for name in imported(source, package):
         owner = max((known for known in FLOW if f"{name}.".startswith(f"{known}.")), key=len, default=None)
         if name.split(".")[0] in ("adaptive", "studies") and owner not in allowed and name != "adaptive.__version__":

@@ -147,7 +147,7 @@ def _row_models(frame: Any, columns: list[str], model: Callable[..., Model]) -> 
 
 def _in_order(worked: Any, read: list[str]) -> Any:
     """The columns up to `status` keep their places from release to release, so all newer ones go after it."""
-    from adaptive.files.read import FIRST_RESULTS
+    from adaptive.files.chains.read import FIRST_RESULTS
 
     first = [*read[: read.index("status")], *FIRST_RESULTS, "status"]
     results = ["vol_error", *(name for name in worked if name not in ("vol_error", *first, *read))]

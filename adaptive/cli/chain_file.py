@@ -71,7 +71,7 @@ def clock(frame: "DataFrame", date: str | None, expiry_time: str | None) -> Cloc
         return NO_CLOCK
     if expiry_time is None or "expiry_date" not in frame:
         return Clock.of(str(days[0])[:10], "act/365")
-    from adaptive.files.given import time_of_day
+    from adaptive.files.chains.given import time_of_day
 
     before = frame["expiry"] * NO_CLOCK.days - time_of_day("--expiry-time", expiry_time)
     moments = (pd.to_datetime(frame["expiry_date"]) - pd.to_timedelta(before, "D")).dropna()
@@ -94,7 +94,7 @@ def fill(frame: "DataFrame", given: Mapping[str, Any]) -> None:
 
 def require(frame: "DataFrame", needs: Sequence[str]) -> None:
     """Refuse a chain that has no value at all in a column that is needed, and say how to give one."""
-    from adaptive.files.layouts import advice, listing
+    from adaptive.files.tables.layouts import advice, listing
 
     if lacking := [name for name in needs if frame[name].isna().all()]:
         unused = frame.attrs.get("unused", ())

@@ -1,7 +1,7 @@
 """Option chains, read as vendors and desks save them, and model files. Both are written safely."""
 
+from adaptive.files.chains.read import COLUMNS, read_chain
 from adaptive.files.models import load_model, read_model_file, save_model
-from adaptive.files.read import COLUMNS, read_chain
 from adaptive.files.write import check_destination, check_writable, same_file, write_chain
 
 __all__ = [

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, units
-from adaptive.files.column import Cell, Column, as_text, filled, folded, reach
-from adaptive.files.conventions import Convention, as_fractions
-from adaptive.files.rows import Row, Sheet, is_remark, open_sheets
+from adaptive.files.chains.conventions import Convention, as_fractions
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, Column, as_text, filled, folded, reach
+from adaptive.files.sheets.rows import Row, Sheet, is_remark, open_sheets
+from adaptive.files.tables import units
 from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.vol_grid import MAX_ENTRIES, VolGrid
 

@@ -8,18 +8,19 @@ import numpy as np
 import pandas as pd
 
 from adaptive.errors import OK
-from adaptive.files import cells, units
-from adaptive.files.column import Column, is_blank
-from adaptive.files.conventions import (
+from adaptive.files.chains.conventions import (
     DATE_ORDER,
     DECIMAL_MARK,
     as_fractions,
     as_years,
     first_known,
 )
-from adaptive.files.given import Given
-from adaptive.files.layouts import LABELS
-from adaptive.files.table import Table
+from adaptive.files.chains.given import Given
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Column, is_blank
+from adaptive.files.tables import units
+from adaptive.files.tables.layouts import LABELS
+from adaptive.files.tables.table import Table
 from adaptive.inputs.checks import LARGEST_FRACTION
 
 _POSITIVE = ("strike", "spot", "vol")

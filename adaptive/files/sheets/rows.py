@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from adaptive.errors import InvalidInput
-from adaptive.files.column import Cell, as_text
-from adaptive.files.decoding import decode
+from adaptive.files.sheets.column import Cell, as_text
+from adaptive.files.sheets.decoding import decode
 
 Row = tuple[int, list[Cell]]
 

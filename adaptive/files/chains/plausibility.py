@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
-from adaptive.files import cells, layouts, shifts, units
-from adaptive.files.column import Column
-from adaptive.files.headings import column_flag
-from adaptive.files.table import Table
-from adaptive.files.values import Values
+from adaptive.files.chains.values import Values
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Column
+from adaptive.files.tables import layouts, shifts, units
+from adaptive.files.tables.headings import column_flag
+from adaptive.files.tables.table import Table
 
 # A chain's middle strike is within this factor of its spot, and most of its strikes within the second.
 _FAR, _NEAR = 30, 3

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptive.files import cells
-from adaptive.files.column import Cell, Column, as_text, is_blank
-from adaptive.files.sections import Body
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, Column, as_text, is_blank
+from adaptive.files.tables.sections import Body
 
 # A length that this share of the rows have is the writer's habit, not a slip.
 _HABIT = 0.75

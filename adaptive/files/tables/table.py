@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, layouts, shifts, sides, titles, units
-from adaptive.files.column import Column, as_text, is_blank
-from adaptive.files.headings import Heading, column_flag
-from adaptive.files.rows import MAX_OPTIONS, Sheet
-from adaptive.files.sections import Body, find_header, read_body
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Column, as_text, is_blank
+from adaptive.files.sheets.rows import MAX_OPTIONS, Sheet
+from adaptive.files.tables import layouts, shifts, sides, titles, units
+from adaptive.files.tables.headings import Heading, column_flag
+from adaptive.files.tables.sections import Body, find_header, read_body
 
 Headed = tuple[Heading, Column]
 

@@ -7,8 +7,9 @@ from math import isnan
 from typing import Any
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, layouts
-from adaptive.files.headings import Heading
+from adaptive.files.sheets import cells
+from adaptive.files.tables import layouts
+from adaptive.files.tables.headings import Heading
 from adaptive.inputs.checks import LARGEST_FRACTION, MAX_VOL, MAX_YEARS, amount, number, refuse
 
 _SETTABLE = ("spot", "quote_date", "quote_time", "expiry", "right", "exercise", "underlying", *LARGEST_FRACTION)

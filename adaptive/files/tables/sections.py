@@ -10,11 +10,12 @@ from itertools import chain, pairwise
 import numpy as np
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, layouts
-from adaptive.files.column import Cell, Column, as_text, filled, reach
-from adaptive.files.headings import Heading
-from adaptive.files.rows import TOO_MANY, TOP_ROWS, Row, Sheet, is_remark
-from adaptive.files.titles import facts
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, Column, as_text, filled, reach
+from adaptive.files.sheets.rows import TOO_MANY, TOP_ROWS, Row, Sheet, is_remark
+from adaptive.files.tables import layouts
+from adaptive.files.tables.headings import Heading
+from adaptive.files.tables.titles import facts
 
 # A title can hold one known heading by chance, and a sheet of notes two.
 _HEADINGS_OF_A_HEADER = 2

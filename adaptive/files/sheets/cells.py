@@ -10,7 +10,7 @@ from math import isfinite, isnan, nan
 
 from dateutil import parser as date_parser
 
-from adaptive.files.column import Cell, as_text, folded
+from adaptive.files.sheets.column import Cell, as_text, folded
 
 Readings = tuple[float, float]
 

@@ -11,15 +11,16 @@ import numpy as np
 import pandas as pd
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells, doubts
-from adaptive.files.column import Cell, Column, as_text, folded, is_blank
-from adaptive.files.conventions import first_known
-from adaptive.files.given import Given, checked_mapping, time_of_day
-from adaptive.files.layouts import DESK, LABELS
-from adaptive.files.rows import open_sheets
-from adaptive.files.table import Table, tabulate
-from adaptive.files.units import DAYS_PER_YEAR
-from adaptive.files.values import Values
+from adaptive.files.chains import plausibility
+from adaptive.files.chains.conventions import first_known
+from adaptive.files.chains.given import Given, checked_mapping, time_of_day
+from adaptive.files.chains.values import Values
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, Column, as_text, folded, is_blank
+from adaptive.files.sheets.rows import open_sheets
+from adaptive.files.tables.layouts import DESK, LABELS
+from adaptive.files.tables.table import Table, tabulate
+from adaptive.files.tables.units import DAYS_PER_YEAR
 
 COLUMNS = (
     "right",
@@ -91,16 +92,16 @@ def read_chain(
 
 def _frame(table: Table, values: Values, closing: float | None) -> pd.DataFrame:
     values.supply()
-    doubts.scale_strikes(table, values)
+    plausibility.scale_strikes(table, values)
     values.reconcile()
-    doubts.reject_split_numbers(table, values)
+    plausibility.reject_split_numbers(table, values)
     fixed = {field: values[field] for field in COLUMNS} | {"expiry": _years_to_expiry(table, values, closing)}
     for field in ("right", "strike", "expiry"):
         values.reject(pd.isna(fixed[field]), f"{field} is missing")
     values.reject(table.too_short, "the row has fewer cells than the others; put an empty cell where one is missing")
     underlying = _underlying(table, values)
-    doubts.reject_spreading(table, values, underlying)
-    doubts.note_scale(table, values)
+    plausibility.reject_spreading(table, values, underlying)
+    plausibility.note_scale(table, values)
 
     identifiers = {field: _texts(table.fields[field]) for field in LABELS if field in table.fields}
     if "underlying" in identifiers and (

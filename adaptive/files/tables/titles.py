@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from math import isnan
 
-from adaptive.files import cells
-from adaptive.files.column import Cell, folded
-from adaptive.files.rows import Row
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, folded
+from adaptive.files.sheets.rows import Row
 
 # Each field's value, and the line that states it.
 Facts = dict[str, tuple[int, Cell]]

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from adaptive.files.column import Cell, as_text, folded
+from adaptive.files.sheets.column import Cell, as_text, folded
 
 _PUNCTUATION = re.compile(r"[\W_]")
 _BRACKET = re.compile(r"[(\[](?!(?:call|put)s?[)\]])(?:in )?([^)\]]*)[)\]]")

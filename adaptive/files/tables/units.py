@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from adaptive.errors import InvalidInput
-from adaptive.files.headings import Heading, column_flag
+from adaptive.files.tables.headings import Heading, column_flag
 
 DAYS_PER_YEAR = 365
 MONEY = ("strike", "spot", "spot_bid", "spot_ask", "bid", "ask", "quote")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from adaptive.errors import InvalidInput
-from adaptive.files import cells
-from adaptive.files.column import Cell, Column
-from adaptive.files.headings import column_flag
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Cell, Column
+from adaptive.files.tables.headings import column_flag
 
 # Whole numbers above this in an expiry column are as likely days as years.
 _LARGEST_WHOLE_YEARS = 10

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from adaptive.files.headings import Heading, column_flag
+from adaptive.files.tables.headings import Heading, column_flag
 
 # Each field's headings, best first, without case, spaces, punctuation or unit.
 HEADINGS = {

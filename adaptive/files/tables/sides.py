@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from adaptive.files import cells, layouts
-from adaptive.files.column import Column, folded
-from adaptive.files.headings import Heading
-from adaptive.files.rows import Row
+from adaptive.files.sheets import cells
+from adaptive.files.sheets.column import Column, folded
+from adaptive.files.sheets.rows import Row
+from adaptive.files.tables import layouts
+from adaptive.files.tables.headings import Heading
 
 _AFFIXES = [("calls", "puts"), ("call", "put"), ("ce", "pe"), ("c", "p")]
 _SIDE_WORD = re.compile(r"^\W*(?:calls?|ce(?=[\W_])|c)[\W_]*|[\W_]*calls?\W*$", re.IGNORECASE)

@@ -1,0 +1,1 @@
+"""A table's cells as checked values, one row per option."""

@@ -1,0 +1,1 @@
+"""Where a sheet keeps its options, and which column holds which field."""
