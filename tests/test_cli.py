@@ -84,6 +84,22 @@ def test_an_error_is_one_line(adaptive, line, words):
     assert words in err
 
 
+@pytest.mark.filterwarnings("always")
+def test_notes_and_the_status_column_name_flags(adaptive, tmp_path):
+    rows = "XY,put,100,,0\nZW,put,100,,0\nXY,put,100,90,0.02"
+    (tmp_path / "c.csv").write_text(f"ticker,right,strike,spot,div yield\n{rows}", encoding="utf-8")
+    _, out, err = adaptive(f"chain c.csv --out o.csv --exercise european --future {FLAT}")
+    status = pd.read_csv(tmp_path / "o.csv")["status"]
+    assert "1 rows keep the file's own spot, not --spot; --set spot=VALUE overrides it" in err
+    assert status[0].startswith("one --spot cannot serve") and status[0].endswith("add --set underlying=NAME")
+    assert "left out with --future" in status[2]
+    assert status[0] in out
+
+
+def test_a_users_text_is_not_taken_for_an_argument(adaptive):
+    assert "work_limit{0}.csv: cannot be read" in adaptive("chain work_limit{0}.csv --out o.csv")[2]
+
+
 def test_a_bad_row_stops_no_other(adaptive, tmp_path):
     quote = closed_form.european("call", 100, 100, 0.5, 0.05, 0, 0.2)
     (tmp_path / "in.csv").write_text(

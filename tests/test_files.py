@@ -10,6 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from adaptive.cli.wording import with_flags
 from adaptive.errors import InvalidInput
 from adaptive.files import COLUMNS, check_destination, read_chain, write_chain
 
@@ -77,7 +78,7 @@ def test_yfinance_takes_the_contract_from_the_symbol_and_needs_a_date():
     assert_columns(
         chain, right=["call", "put"], expiry=[35 / 365, 112 / 365], quote=[4.1, NAN], spot=[NAN] * 2, vol=[NAN] * 2
     )
-    with pytest.raises(InvalidInput, match="add --date"):
+    with pytest.raises(InvalidInput, match='add date="YYYY-MM-DD"'):
         read_chain(DATA / "yfinance.csv")
 
 
@@ -117,7 +118,7 @@ def test_arguments_supply_only_what_the_file_lacks(read):
 
 
 def test_a_guessed_code_page_is_read_with_a_warning(read):
-    with pytest.warns(UserWarning, match="cp1252.*line 2.*--encoding"):
+    with pytest.warns(UserWarning, match="cp1252.*line 2.*with encoding"):
         assert read("right,strike,expiry,book\np,1,1,Genève".encode("cp1252"))["book"][0] == "Genève"
     assert read("right,strike,expiry,book\np,1,1,Łódź".encode("cp1250"), encoding="cp1250")["book"][0] == "Łódź"
 
@@ -168,10 +169,10 @@ def test_number_spellings(read, spelling):
 @pytest.mark.parametrize(
     ("text", "message", "option", "column", "value"),
     [
-        ("right,strike,expiry\np,1,04/05/2024", "line 2: expiry '04/05/2024'.*--monthfirst", {"dayfirst": True},
+        ("right,strike,expiry\np,1,04/05/2024", "line 2: expiry '04/05/2024'.*dayfirst=False", {"dayfirst": True},
          "expiry_date", "2024-05-04"),
-        ('right,strike,expiry\np,"1,234",1', "line 2: strike '1,234'.*--decimal", {"decimal": "."}, "strike", 1234),
-        ("right;strike;expiry\np;1.234;1", "line 2: strike '1.234'.*--decimal", {"decimal": ","}, "strike", 1234),
+        ('right,strike,expiry\np,"1,234",1', "line 2: strike '1,234'.*decimal=", {"decimal": "."}, "strike", 1234),
+        ("right;strike;expiry\np;1.234;1", "line 2: strike '1.234'.*decimal=", {"decimal": ","}, "strike", 1234),
     ],
 )  # fmt: skip
 def test_an_ambiguity_names_the_option_that_resolves_it(read, text, message, option, column, value):
@@ -258,9 +259,11 @@ def test_refusals(read, contents, message):
 
 
 @pytest.mark.parametrize("option", [{"spot": NAN}, {"date": "1/2/24"}, {"decimal": ";"}, {"encoding": "klingon"}])
-def test_bad_arguments_name_their_flag(option):
-    with pytest.raises(InvalidInput, match=f"--{next(iter(option))}"):
+def test_a_bad_argument_is_named_and_so_is_its_flag(option):
+    (name,) = option
+    with pytest.raises(InvalidInput, match=f"(^|: ){name} ") as raised:
         read_chain(DATA / "desk.csv", **option)
+    assert raised.value.field == name and f"--{name} " in with_flags(raised.value)
 
 
 def test_a_missing_file_is_invalid_input(tmp_path):

@@ -5,6 +5,7 @@ Unless a test says otherwise, the quotes are of 2024-03-01, 49 days before 2024-
 
 import datetime as dt
 import random
+import re
 import warnings
 from pathlib import Path
 
@@ -13,6 +14,8 @@ import pandas as pd
 import pytest
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
+from adaptive.cli.chain_file import keeping_messages
+from adaptive.cli.wording import with_flags
 from adaptive.errors import InvalidInput
 from adaptive.files import read_chain, write_chain
 from adaptive.files.grid import read_grid
@@ -147,7 +150,10 @@ def test_prices_that_rise_with_the_strike_are_puts(read):
     ],
 )  # fmt: skip
 def test_one_value_is_not_spread_over_many(read, text, options, fault):
-    assert read(text, **options).status.str.contains(fault).tolist() == [True, True]
+    with keeping_messages():
+        status = read(text, **options).status
+    assert status.map(with_flags).str.contains(fault).tolist() == [True, True]
+    assert not status.str.contains("--").any()
 
 
 def test_roots_of_one_underlying_share_a_spot_and_an_adjusted_one_is_marked(read):
@@ -208,8 +214,9 @@ def test_a_unit_is_honoured(read, heading, cell, column, value):
     ],
 )
 def test_a_refusal_shows_the_way_forward(read, text, options, message):
-    with pytest.raises(InvalidInput, match=message):
+    with pytest.raises(InvalidInput) as raised:
         read(text, **options)
+    assert re.search(message, with_flags(raised.value))
 
 
 def test_strikes_are_scaled_by_the_spot_and_a_guess_is_noted(read):

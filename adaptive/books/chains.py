@@ -57,7 +57,7 @@ def price_chain(
     if model is None:
         model = sheet.market(terms, **rest)
     elif given := [name for name, term in (terms | rest).items() if (term is not None if name in terms else term)]:
-        raise InvalidInput(f"{given[0]} cannot go with a model, which has its own; put it in the model")
+        raise InvalidInput(f"{given[0]} cannot go with a model, which has its own", "put it in the model", given[0])
     model = undated(model, sheet.clock)
     models = [] if isinstance(model, Model) else model_for_each(model, len(chain), sheet.clock)
     rows = sheet.valid_rows(model if isinstance(model, Model) else models)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from adaptive.books.columns import ROW, Indices, Rows
 from adaptive.books.many import MAX_CONTRACTS, one_each
-from adaptive.errors import OK, InvalidInput
+from adaptive.errors import OK, InvalidInput, argument
 from adaptive.inputs.checks import LARGEST, MAX_VOL, MAX_YEARS, SMALLEST, amount, refuse, word
 from adaptive.inputs.contracts import NO_TIME, STYLES, Vanilla, right_of
 from adaptive.inputs.dates import NO_CLOCK, Clock, moment, undated, when
@@ -81,11 +81,10 @@ class Sheet:
         if not isinstance(chain, pd.DataFrame):
             raise refuse("chain", chain, "a DataFrame, as read_chain returns; for a list of contracts use price_many")
         if len(chain) > MAX_CONTRACTS:
-            raise InvalidInput(f"chain must have at most {MAX_CONTRACTS} rows, not {len(chain)}; split it")
+            raise InvalidInput(f"chain must have at most {MAX_CONTRACTS} rows, not {len(chain)}", "split it", "chain")
         if chain.columns.has_duplicates:
-            raise InvalidInput(
-                f"chain has two columns named {chain.columns[chain.columns.duplicated()][0]!r}; drop one"
-            )
+            name = chain.columns[chain.columns.duplicated()][0]
+            raise InvalidInput(f"chain has two columns named {name!r}", "drop one", "chain", name)
         self._chain, self._own, self.clock = chain, ["strike", "expiry", "spot"], clock
         self._reasons: dict[int, str] = {}
         self.valid: Indices = np.arange(len(chain))
@@ -95,7 +94,7 @@ class Sheet:
 
     def column(self, name: str) -> pd.Series:
         if name not in self._chain or (len(self._chain) > len(self._reasons) and self._is_empty(name)):
-            raise InvalidInput(f"chain has no {name} column, or it is empty; {REMEDIES.get(name, 'add one')}")
+            raise InvalidInput(f"chain has no {name} column, or it is empty", REMEDIES.get(name, "add one"), name)
         return self._chain[name]
 
     def numbers(self, name: str, default: float | None = None) -> Array:
@@ -166,14 +165,15 @@ class Sheet:
     def _lives(self, expiries: pd.Series) -> Array:
         """Years to each date. A row that has none gets the reason."""
         if self.clock.today is None:
-            raise InvalidInput("the expiry column has dates, and today is never guessed; give today=")
+            remedy = "give " + argument("today", ...)
+            raise InvalidInput("the expiry column has dates, and today is never guessed", remedy, "expiry")
         codes, distinct = pd.factorize(expiries)
         lives, faults = np.full(len(distinct) + 1, np.nan), {}
         for code, cell in enumerate(distinct):
             try:
                 lives[code] = self.clock.life(when("expiry", cell, 0.0, MAX_YEARS))
             except InvalidInput as error:
-                faults[code] = str(error)
+                faults[code] = error.args[0]
         for row in np.flatnonzero(np.isin(codes, list(faults))).tolist():
             self._reasons.setdefault(row, faults[codes[row]])
         return lives[codes]
@@ -209,5 +209,5 @@ class Sheet:
             posing.check_pairing(contract, its_model)
             posing.check_spots(contract, its_model, (spot,))
         except InvalidInput as error:
-            return str(error)
+            return error.args[0]
         return ""

@@ -54,7 +54,7 @@ def price_many(
             posing.check_pairing(contract, its_model)
             posing.check_spots(contract, its_model, (at,))
         except InvalidInput as error:
-            raise InvalidInput(f"contracts[{row}]: {error}") from None
+            raise error.within(f"contracts[{row}]: ") from None
     if tol is None:
         tols = DEFAULT_TOLERANCE * np.array(list(map(posing.scale, listed, spots.tolist())))
     else:
@@ -77,7 +77,7 @@ def model_for_each(model: Any, count: int, clock: Clock) -> Sequence[Model]:
         return [undated(cast(Model, model), clock)] * count
     models = items("model", model, "a model, or a list with one for each contract", MAX_CONTRACTS)
     if len(models) != count:
-        raise InvalidInput(f"model lists {len(models)} models for {count} contracts; give one, or one for each")
+        raise InvalidInput(f"model lists {len(models)} models for {count} contracts", "give one, or one for each")
     distinct = {key: undated(each, clock) for key, each in {id(each): each for each in models}.items()}
     return [distinct[id(each)] for each in models]
 

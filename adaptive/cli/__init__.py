@@ -13,8 +13,9 @@ from numba.core import event
 from adaptive import __version__
 from adaptive.cli.chain import chain
 from adaptive.cli.fit import fit
-from adaptive.cli.flags import as_flags, notices
+from adaptive.cli.flags import notices
 from adaptive.cli.price import price
+from adaptive.cli.wording import with_flags
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from estimators import cache
 
@@ -74,7 +75,7 @@ def main() -> None:
     """Run a command. Every expected failure is one line on standard error and a non-zero exit."""
     # Loading numba makes a great many objects, and scanning them for cycles is a good part of a short command.
     gc.set_threshold(100_000)
-    warnings.showwarning = lambda message, *_, **__: notices.print(f"note: {as_flags(str(message))}")
+    warnings.showwarning = lambda message, *_, **__: notices.print(f"note: {with_flags(message)}")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a file's name may hold letters that the console cannot show
             stream.reconfigure(errors="backslashreplace")
@@ -82,9 +83,9 @@ def main() -> None:
         with closing(_CompileNotice()) as notice, event.install_listener("numba:compile", notice):
             status = app(sys.argv[1:] or ["--help"], prog_name="adaptive", standalone_mode=False)
     except InvalidInput as error:
-        status = _fail(as_flags(str(error)), BAD_INPUT)
+        status = _fail(with_flags(error), BAD_INPUT)
     except ToleranceNotMet as error:
-        status = _fail(as_flags(str(error)), NOT_MET)
+        status = _fail(with_flags(error), NOT_MET)
     except (KeyboardInterrupt, typer.Abort):
         status = INTERRUPTED
     except Exception as error:

@@ -2,156 +2,155 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
 from adaptive.books.reasons import tally
-from adaptive.cli import chain_file, flags
+from adaptive.cli import flags
+from adaptive.cli.chain_file import Chain, ChainFile, keeping_messages
 from adaptive.cli.flags import option
+from adaptive.cli.models import ModelFlags, beside_saved_model, saved_model, term, term_option
+from adaptive.cli.wording import with_flags
 from adaptive.errors import OK, InvalidInput
-from adaptive.inputs.checks import number, word
-from adaptive.inputs.contracts import STYLES
-from adaptive.inputs.dates import undated
-from adaptive.inputs.market import Curve, accrued
+from adaptive.inputs.checks import number
+from adaptive.inputs.market import accrued
 from adaptive.inputs.models import Model
 
 CONNECT_SECONDS = 10
-_YIELD = "Continuous dividend yield, or `implied` by the puts and calls; 0 by default." + flags.CURVE
+_YIELD = "Continuous dividend yield, or `implied` by the puts and calls; 0 by default."
 
 
+@dataclass
+class _ModelFlags(ModelFlags):
+    dividend_yield: Annotated[str | None, term_option(_YIELD)] = None
+
+
+@flags.grouped
+@keeping_messages()
 def chain(
-    file: chain_file.File,
     out: Annotated[Path, option("The CSV or xlsx to write.", "Output", metavar="FILE")],
+    given: _ModelFlags,
+    source: ChainFile,
     implied_vol: Annotated[bool, option("Invert the quotes instead of pricing.", "Model", "--implied-vol")] = False,
-    exercise: chain_file.Exercise = None,
-    spot: chain_file.Spot = None,
-    date: chain_file.Date = None,
-    rate: flags.Rate = None,
-    dividend_yield: Annotated[str | None, option(_YIELD, "Market", metavar="RATE")] = None,
-    dividend: flags.Dividends = None,
-    vol: flags.Vol = None,
-    v0: flags.V0 = None,
-    kappa: flags.Kappa = None,
-    theta: flags.Theta = None,
-    xi: flags.Xi = None,
-    rho: flags.Rho = None,
     tol: flags.Tol = None,
     scheduler: Annotated[str | None, option("Run on this Dask scheduler.", "Method", metavar="ADDRESS")] = None,
-    dayfirst: chain_file.DayFirst = None,
-    decimal: chain_file.DecimalMark = None,
-    encoding: chain_file.Encoding = None,
     plot: Annotated[Path | None, option("Draw the smiles, or the prices.", "Output", metavar="FILE")] = None,
-    expiry: chain_file.Expiry = None,
-    expiry_time: chain_file.ExpiryTime = None,
-    column: chain_file.Columns = None,
-    overrides: chain_file.Overrides = None,
-    future: flags.Future = False,
-    escrowed: flags.Escrowed = False,
-    jumps: flags.JumpLaw = None,
-    model: flags.ModelFile = None,
     greeks: flags.Greeks = None,
 ) -> None:
     """Price or invert every option in a chain file. Flags supply what the file lacks."""
-    from adaptive.books.chains import invert_chain, price_chain
     from adaptive.files import check_destination, write_chain
 
     started = time.perf_counter()
-    heston, paid = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.dividends(dividend)
-    law, implied = flags.jumps(jumps), dividend_yield == "implied"
-    if implied and (future or escrowed):
-        raise InvalidInput("--dividend-yield implied cannot go with --future or --escrowed; drop one")
-    if implied_vol and (heston or law or vol is not None):
+    _check_combination(given, implied_vol, greeks)
+    tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
+    for path in filter(None, (source.file, given.model)):
+        check_destination(path, out)
+    plot = flags.plot_file(plot, {"the input file": source.file, "--out": out, "--model": given.model})
+
+    book = _read(source, given, implied_vol)
+    with _executor(scheduler) as executor:
+        results = _solve(book, given, implied_vol, greeks, tol=tol, executor=executor)
+    results = _for_output(results, book, given)
+
+    write_chain(results, out)
+    print(_summary(results["status"].tolist(), out, time.perf_counter() - started))
+    if plot is not None:
+        from adaptive.pricing.smiles import draw_smiles
+
+        drawn = results.assign(forward=results["spot"]) if given.future else results
+        draw_smiles(drawn, "implied_vol" if implied_vol else "price", plot, book.curves, book.dividends)
+
+
+def _check_combination(given: ModelFlags, implied_vol: bool, greeks: str | None) -> None:
+    if given.implies_yield and (given.future or given.escrowed):
+        raise InvalidInput("--dividend-yield implied cannot go with --future or --escrowed", "drop one")
+    if implied_vol and given.model:
+        raise beside_saved_model("implied_vol")
+    if implied_vol and (given.heston or given.jump_law or given.vol is not None):
         raise InvalidInput(
             "--implied-vol finds the volatility, so it cannot go with --vol, --jumps or the Heston flags"
         )
     if implied_vol and greeks:
-        raise InvalidInput("--greeks cannot go with --implied-vol, which writes vega by itself; drop one")
-    wanted: Any = greeks.split(",") if greeks else ()
-    terms = {
-        "rate": flags.term("--rate", rate),
-        "dividend_yield": None if implied else flags.term("--dividend-yield", dividend_yield),
-        "vol": flags.term("--vol", vol),
-    }
-    conventions: dict[str, Any] = {"dividends": paid, "future": future, "escrowed": escrowed}
-    flags.model(heston, *(term or 0.0 for term in terms.values()), **conventions)  # a bad flag fails once, not by row
-    tol = None if tol is None else number("--tol", tol, 1e-300, math.inf)
-    for source in filter(None, (file, model)):
-        check_destination(source, out)
-    plot = None if plot is None else flags.plot_file(plot, {"the input file": file, "--out": out, "--model": model})
+        raise InvalidInput("--greeks cannot go with --implied-vol, which writes vega by itself", "drop one")
 
-    lacking = {"spot": spot, "date": date, "expiry": expiry, "expiry_time": expiry_time}
-    frame = chain_file.read(file, column, overrides, dayfirst=dayfirst, decimal=decimal, encoding=encoding, **lacking)
-    clock = chain_file.clock(frame, date, expiry_time)
-    conventions["dividends"] = paid = tuple(undated(each, clock) for each in paid)
-    flags.note_if_unpaid(paid, frame["expiry"].max())
-    curves: dict[str, Any] = {name: undated(term, clock) for name, term in terms.items() if isinstance(term, Curve)}
-    saved = None
-    if model is not None:
-        others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": paid}
-        others |= {"--vol": vol, "--v0": heston, "--future": future, "--escrowed": escrowed, "--jumps": law}
-        spots = frame["spot"].dropna().unique().tolist()
-        saved = flags.saved_model(model, clock.today, spots, others | {"--implied-vol": implied_vol})
-        curves, paid = {"rate": saved.rate, "dividend_yield": saved.payout}, tuple(saved.dividends)
-    needs = () if saved else ("rate", *["quote"] * (implied_vol or implied), *["vol"] * (not (implied_vol or heston)))
-    chain_file.fill(frame, terms | {"exercise": exercise and word("--exercise", exercise, STYLES)})
-    frame["dividend_yield"] = frame["dividend_yield"].fillna(0.0)
-    chain_file.require(frame, ("exercise", "spot", *needs))
-    if implied:
+
+def _read(source: ChainFile, given: ModelFlags, implied_vol: bool) -> Chain:
+    """The chain with its whole market: from the file and the flags, a saved model, or its own puts and calls."""
+    terms = given.terms() | {"vol": term("vol", given.vol)}
+    # A bad flag must fail once, and not in every row.
+    given.build(**{name: value or 0.0 for name, value in terms.items()}, dividends=given.dividends)
+    needs = {"rate": True, "quote": implied_vol or given.implies_yield, "vol": not (implied_vol or given.heston)}
+    book = source.read(given, terms, [name for name, needed in needs.items() if needed and not given.model])
+    book.frame["dividend_yield"] = book.frame["dividend_yield"].fillna(0.0)
+    if given.model:
+        book.model = saved_model(given.model, book.clock.today, book.frame["spot"].dropna().unique().tolist())
+        book.curves = {"rate": book.model.rate, "dividend_yield": book.model.payout}
+        book.dividends = tuple(book.model.dividends)
+    if given.implies_yield:
         from adaptive.fitting.carry import imply_carry
 
-        curves["dividend_yield"] = imply_carry(frame, curves.get("rate") or chain_file.one_term(frame, "rate"), paid)
-
-    def row_model(*own: float) -> Model:
-        market = dict(zip(terms, own, strict=False)) | curves
-        return flags.model(heston, **{"vol": None} | market, **conventions, jumps=law)
-
-    with _executor(scheduler) as executor:
-        if implied_vol:
-            worked = invert_chain(frame, **curves, **conventions, tol=tol, executor=executor)
-        elif saved or heston or law:
-            models = saved or _row_models(frame, list(terms)[: 2 if heston else 3], cache(row_model))
-            worked = price_chain(frame, models, tol=tol, greeks=wanted, executor=executor)
-        else:
-            worked = price_chain(frame, **curves, **conventions, tol=tol, greeks=wanted, executor=executor)
-    worked[list(terms if saved else curves)] = math.nan
-    if implied:
-        expiries = worked["expiry"].where(worked["expiry"] > 0)
-        worked["dividend_yield"] = expiries.map(partial(accrued, curves["dividend_yield"]), "ignore") / expiries
-    write_chain(_in_order(worked, list(frame)), out)
-    print(_summary(worked["status"].tolist(), out, time.perf_counter() - started))
-    if plot is not None:
-        from adaptive.pricing.smiles import draw_smiles
-
-        worked = worked.assign(forward=worked["spot"]) if future else worked
-        draw_smiles(worked, "implied_vol" if implied_vol else "price", plot, curves, paid)
+        book.curves["dividend_yield"] = imply_carry(book.frame, book.term("rate"), book.dividends)
+    return book
 
 
-def _row_models(frame: Any, columns: list[str], model: Callable[..., Model]) -> list[Model]:
-    """One for each row's own `columns`. A row for which there is none gets the reason as its status."""
-    models, status = [], frame["status"].tolist()
-    for row, own in enumerate(frame[columns].to_numpy().tolist()):
+def _solve(book: Chain, given: ModelFlags, implied_vol: bool, greeks: str | None, **options: Any) -> Any:
+    from adaptive.books.chains import invert_chain, price_chain
+
+    market: dict[str, Any] = {
+        **book.curves,
+        "dividends": book.dividends,
+        "future": given.future,
+        "escrowed": given.escrowed,
+    }
+    if implied_vol:
+        return invert_chain(book.frame, **market, **options)
+    options["greeks"] = greeks.split(",") if greeks else ()
+    if book.model or given.heston or given.jump_law:
+        return price_chain(book.frame, book.model or _row_models(book, given), **options)
+    return price_chain(book.frame, **market, **options)
+
+
+def _row_models(book: Chain, given: ModelFlags) -> list[Model]:
+    """One for each row's own terms. A row for which there is none gets the reason as its status."""
+    columns = ["rate", "dividend_yield"] if given.heston else ["rate", "dividend_yield", "vol"]
+
+    @cache
+    def model(*values: float) -> Model:
+        return given.build(**dict(zip(columns, values, strict=True)) | book.curves, dividends=book.dividends)
+
+    models = []
+    status = book.frame["status"].tolist()
+    for row, values in enumerate(book.frame[columns].to_numpy().tolist()):
         try:
-            models.append(model(*own))
+            models.append(model(*values))
         except InvalidInput as error:
-            models.append(model(*[0.0] * len(own)))
+            models.append(model(*[0.0] * len(values)))
             if status[row] == OK:
-                missing = [name for name, value in zip(columns, own, strict=True) if math.isnan(value)]
-                status[row] = f"{missing[0]} is missing" if missing else str(error)
-    frame["status"] = status
+                missing = [name for name, value in zip(columns, values, strict=True) if math.isnan(value)]
+                status[row] = f"{missing[0]} is missing" if missing else with_flags(error)
+    book.frame["status"] = status
     return models
 
 
-def _in_order(worked: Any, read: list[str]) -> Any:
-    """The columns up to `status` keep their places from release to release, so all newer ones go after it."""
+def _for_output(results: Any, book: Chain, given: ModelFlags) -> Any:
+    """With no number in a column that a curve or a saved model stood for, and with the columns in order."""
     from adaptive.files.chains.read import FIRST_RESULTS
 
-    first = [*read[: read.index("status")], *FIRST_RESULTS, "status"]
-    results = ["vol_error", *(name for name in worked if name not in ("vol_error", *first, *read))]
-    return worked.reindex(columns=first + results + read[read.index("status") + 1 :])
+    results["status"] = results["status"].map(with_flags)
+    results[["rate", "dividend_yield", "vol"] if book.model else list(book.curves)] = math.nan
+    if given.implies_yield:
+        expiries = results["expiry"].where(results["expiry"] > 0)
+        results["dividend_yield"] = expiries.map(partial(accrued, book.curves["dividend_yield"]), "ignore") / expiries
+    # The columns up to `status` keep their places from release to release, so all newer ones go after it.
+    read = list(book.frame)
+    first = [*read[: read.index("status")], *FIRST_RESULTS, "status", "vol_error"]
+    newer = [name for name in results if name not in (*first, *read)]
+    return results.reindex(columns=first + newer + read[read.index("status") + 1 :])
 
 
 @contextmanager
@@ -162,18 +161,17 @@ def _executor(scheduler: str | None) -> Iterator[Executor | None]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
-        raise InvalidInput("--scheduler needs Dask; install adaptive-options[dask]") from None
+        raise InvalidInput("--scheduler needs Dask", "install adaptive-options[dask]") from None
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise InvalidInput(f"--scheduler {scheduler} cannot be reached ({error}); check the address") from None
+        raise InvalidInput(f"--scheduler {scheduler} cannot be reached ({error})", "check the address") from None
     with client:
         try:
             yield client.get_executor(pure=False)
         except (OSError, KilledWorker, CancelledError) as error:
-            raise InvalidInput(
-                f"the cluster at --scheduler {scheduler} failed ({error!r}); nothing was written"
-            ) from None
+            problem = f"the cluster at --scheduler {scheduler} failed ({error!r}); nothing was written"
+            raise InvalidInput(problem) from None
 
 
 def _summary(statuses: list[str], out: Path, seconds: float) -> str:

@@ -6,74 +6,36 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
-import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from adaptive.cli import flags
-from adaptive.cli.contracts import build
+from adaptive.cli.contracts import ContractFlags
 from adaptive.cli.flags import option
-from adaptive.cli.surface import read_surface
+from adaptive.cli.models import HESTON, ModelFlags, beside_saved_model, saved_model, term
 from adaptive.errors import InvalidInput
 from adaptive.inputs.dates import Clock, undated
+from adaptive.inputs.models import Model
+from adaptive.inputs.vol_grid import VolGrid
 from adaptive.pricing import single
 from adaptive.pricing.options import WORK_LIMIT
 from adaptive.pricing.result import Result, table
 
-TIMES = "TIME,TIME"
 
-
+@flags.grouped
 def price(
-    right: Annotated[str, typer.Argument(help="put or call; or payoff, with --points.", show_default=False)],
     spot: Annotated[str, option("One spot, or several with commas.", "Market", metavar="SPOTS")],
-    expiry: Annotated[str, option("In years, or a date.", "Contract", metavar="TIME")],
-    strike: Annotated[float | None, option("Leave out for a floating Asian or lookback.", "Contract")] = None,
-    exercise: Annotated[
-        str, option("european (default), american, or Bermudan times.", "Contract", metavar="STYLE")
-    ] = "european",
-    earliest: Annotated[str | None, option("When an American vests.", "Contract", metavar="TIME")] = None,
-    digital: Annotated[
-        str | None, option("A digital that pays this amount, or 'asset'.", "Contract", metavar="PAYS")
-    ] = None,
-    points: Annotated[str | None, option("A piecewise linear payoff.", "Contract", metavar="SPOT:PAYOFF,...")] = None,
-    lower: Annotated[float | None, option("Lower barrier.", "Barrier")] = None,
-    upper: Annotated[float | None, option("Upper barrier.", "Barrier")] = None,
-    knock: Annotated[str | None, option("out (default) or in.", "Barrier", metavar="WORD")] = None,
-    rebate: Annotated[float | None, option("Paid at the hit if out, at expiry if in.", "Barrier")] = None,
-    monitoring: Annotated[str | None, option("Dates; continuous by default.", "Barrier", metavar=TIMES)] = None,
-    window: Annotated[str | None, option("Watched only between these.", "Barrier", metavar="START,END")] = None,
-    asian: Annotated[bool, option("On the average.", "Asian and lookback", "--asian")] = False,
-    geometric: Annotated[
-        bool, option("The average is the geometric mean.", "Asian and lookback", "--geometric")
-    ] = False,
-    lookback: Annotated[bool, option("On the extreme.", "Asian and lookback", "--lookback")] = False,
-    fixings: Annotated[str | None, option("Dates; continuous by default.", "Asian and lookback", metavar=TIMES)] = None,
-    average: Annotated[float | None, option("The average so far.", "Asian and lookback")] = None,
-    elapsed: Annotated[float | None, option("Years averaged so far.", "Asian and lookback")] = None,
-    past_fixings: Annotated[int | None, option("Fixings averaged so far.", "Asian and lookback")] = None,
-    extreme: Annotated[float | None, option("The extreme so far; by default the spot.", "Asian and lookback")] = None,
-    rate: flags.Rate = None,
-    dividend_yield: flags.Yield = None,
-    dividend: flags.Dividends = None,
-    future: flags.Future = False,
-    escrowed: flags.Escrowed = False,
+    terms: ContractFlags,
+    given: ModelFlags,
     today: Annotated[
         str | None,
         option("So that any TIME may be a date, as 2026-06-19 or 2026-06-19T16:00.", "Market", metavar="DATE"),
     ] = None,
     day_count: Annotated[str, option("act/365 (default) or act/360.", "Market", metavar="RULE")] = "act/365",
-    vol: flags.Vol = None,
-    v0: flags.V0 = None,
-    kappa: flags.Kappa = None,
-    theta: flags.Theta = None,
-    xi: flags.Xi = None,
-    rho: flags.Rho = None,
     local_vol: Annotated[
         Path | None, option("CSV or xlsx of local volatilities: spots across, times down.", "Model", metavar="FILE")
     ] = None,
-    jumps: flags.JumpLaw = None,
-    model: flags.ModelFile = None,
     tol: flags.Tol = None,
     variant: Annotated[
         str | None, option("The paper's C1a, C1b, C2, S1a, S1b or S2.", "Method", metavar="NAME")
@@ -94,36 +56,10 @@ def price(
     plot: Annotated[Path | None, option("Draw the price, boundary, mesh and steps.", "Output", metavar="FILE")] = None,
 ) -> None:
     """Price one contract to a tolerance."""
-    barrier = {"lower": lower, "upper": upper, "knock": knock, "rebate": rebate, "monitoring": monitoring}
     clock = Clock.of(today, day_count)
-    path = {
-        "fixings": fixings,
-        "average": average,
-        "elapsed": elapsed,
-        "past_fixings": past_fixings,
-        "geometric": geometric or None,
-        "extreme": extreme,
-    }
-    kinds = {"digital": digital, "points": points, "asian": asian or None, "lookback": lookback or None}
-    contract = undated(
-        build(right, strike, expiry, exercise, earliest, kinds, barrier | {"window": window}, path), clock
-    )
-    heston, spots = flags.heston_terms(vol, v0, kappa, theta, xi, rho), flags.decimals("--spot", spot)
-    if model is not None:
-        others: dict[str, Any] = {"--rate": rate, "--dividend-yield": dividend_yield, "--dividend": dividend}
-        others |= {"--future": future, "--escrowed": escrowed, "--vol": vol, "--v0": heston}
-        dynamics = flags.saved_model(model, clock.today, spots, others | {"--local-vol": local_vol, "--jumps": jumps})
-    elif rate is None:
-        raise InvalidInput("the rate is never guessed; add --rate, or --model")
-    elif (vol is not None or bool(heston)) == (local_vol is not None):
-        listed = ", ".join(f"--{name}" for name in flags.HESTON)
-        raise InvalidInput(f"give one model: --vol, or --local-vol, or --model, or all of {listed}")
-    else:
-        market = flags.term("--rate", rate), flags.term("--dividend-yield", dividend_yield) or 0.0
-        volatility = flags.term("--vol", vol) if local_vol is None else read_surface(local_vol)
-        paid, law = [undated(each, clock) for each in flags.dividends(dividend)], flags.jumps(jumps)
-        flags.note_if_unpaid(paid, contract.expiry)
-        dynamics = flags.model(heston, *market, volatility, dividends=paid, future=future, escrowed=escrowed, jumps=law)
+    contract = undated(terms.build(), clock)
+    spots = flags.decimals("--spot", spot)
+    model = _model(given, local_vol, clock, spots, contract.expiry)
     # The library checks these words itself.
     choices: dict[str, Any] = {
         "greeks": greeks.split(",") if greeks else (),
@@ -132,8 +68,8 @@ def price(
         "local_cap": local_cap if local_cap in (None, "auto") else flags.decimal("--local-cap", local_cap or ""),
         "far_field": far_field,
     }
-    plot = None if plot is None else flags.plot_file(plot, {"--local-vol": local_vol, "--model": model})
-    result = single.price(contract, undated(dynamics, clock), spots, tol, work_limit=work_limit, **choices)
+    plot = flags.plot_file(plot, {"--local-vol": local_vol, "--model": given.model})
+    result = single.price(contract, undated(model, clock), spots, tol, work_limit=work_limit, **choices)
     regions = _regions(result, contract.expiry) if boundary else None
     if as_json:
         print(json.dumps(_as_object(result) | ({} if regions is None else {"boundary": regions})))
@@ -143,6 +79,33 @@ def price(
             _show([["time", "exercise region"], *([f"{row['time']:.4g}", _describe(row["region"])] for row in regions)])
     if plot is not None:
         result.plot(plot)
+
+
+def _model(given: ModelFlags, local_vol: Path | None, clock: Clock, spots: list[float], expiry: float) -> Model:
+    if given.model and local_vol:
+        raise beside_saved_model("local_vol")
+    if given.model:
+        return saved_model(given.model, clock.today, spots)
+    if given.rate is None:
+        raise InvalidInput("the rate is never guessed", "add --rate, or --model")
+    if (given.vol is not None or bool(given.heston)) == (local_vol is not None):
+        listed = ", ".join(f"--{name}" for name in HESTON)
+        raise InvalidInput(f"give one model: --vol, or --local-vol, or --model, or all of {listed}")
+    return given.build(
+        rate=term("rate", given.rate),
+        dividend_yield=term("dividend_yield", given.dividend_yield) or 0.0,
+        vol=_grid(local_vol) if local_vol else term("vol", given.vol),
+        dividends=given.dividends_on(clock, expiry),
+    )
+
+
+def _grid(path: Path) -> VolGrid:
+    from adaptive.files.grid import read_grid  # pandas is slow to import
+
+    try:
+        return read_grid(path)
+    except InvalidInput as error:
+        raise error.within(f"--local-vol {path}: ") from None
 
 
 def _show(rows: list[list[str]]) -> None:
@@ -166,15 +129,12 @@ def _as_object(result: Result[Any]) -> dict[str, Any]:
 def _regions(result: Result[Any], expiry: float) -> list[dict[str, Any]]:
     """The region at ten even times and on each exercise or dividend date. JSON has no infinity, so that is null."""
     found = result.boundary
-    times = (
-        []
-        if found is None
-        else sorted({*np.round(expiry * np.arange(10) / 10, 10).tolist(), *np.round(found.dates, 10).tolist()})
-    )
+    if found is None:
+        return []
+    times = sorted({*np.round(expiry * np.arange(10) / 10, 10).tolist(), *np.round(found.dates, 10).tolist()})
     return [
         {"time": time, "region": [[low, high if high < np.inf else None] for low, high in found.region(time)]}
         for time in times
-        if found
     ]
 
 

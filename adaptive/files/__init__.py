@@ -2,16 +2,6 @@
 
 from adaptive.files.chains.read import COLUMNS, read_chain
 from adaptive.files.models import load_model, read_model_file, save_model
-from adaptive.files.write import check_destination, check_writable, same_file, write_chain
+from adaptive.files.write import check_destination, write_chain
 
-__all__ = [
-    "COLUMNS",
-    "check_destination",
-    "check_writable",
-    "load_model",
-    "read_chain",
-    "read_model_file",
-    "same_file",
-    "save_model",
-    "write_chain",
-]
+__all__ = ["COLUMNS", "check_destination", "load_model", "read_chain", "read_model_file", "save_model", "write_chain"]

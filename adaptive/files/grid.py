@@ -16,13 +16,13 @@ from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.vol_grid import MAX_ENTRIES, VolGrid
 
 _FORM = "it must have a label and spots on one row, then a time and its volatilities on each other row"
-_DECIMAL_MARK = Convention(cells.number, "depends on the decimal mark; write it without a thousands separator")
+_DECIMAL_MARK = Convention(cells.number, "the decimal mark", "write it without a thousands separator")
 
 
 def read_grid(path: Path) -> VolGrid:
     sheets = sorted(open_sheets(path, None), key=_numbers_in, reverse=True)
     if len(sheets) > 1 and sheets[1].name and 2 * _numbers_in(sheets[1]) > _numbers_in(sheets[0]):
-        raise InvalidInput(f"sheets {sheets[0].name!r} and {sheets[1].name!r} both hold numbers; keep one")
+        raise InvalidInput(f"sheets {sheets[0].name!r} and {sheets[1].name!r} both hold numbers", "keep one")
     (line, (label, *spots)), *body = _grid_rows(sheets[0])
     columns = {
         "spot": _column("spot", [(line, spots)]),
@@ -34,7 +34,7 @@ def read_grid(path: Path) -> VolGrid:
     read = _DECIMAL_MARK.read(columns, choice=None, known={}, witnesses=(), default=default)
     for name, column in columns.items():
         if (unread := np.isnan(read[name]) | (column.map(cells.is_percentage, bool) & (name != "vol"))).any():
-            raise InvalidInput(f"{column.cite(unread)} is not a plain number; {_FORM}")
+            raise column.refusal(unread, "is not a plain number", _FORM)
     words = re.findall(r"[a-z]{2,}|(?<=\()[a-z](?=\))", folded(label))
     times = read["time"] / next((units.PER_YEAR[word] for word in words if word in units.PER_YEAR), 1)
     vols = as_fractions(columns["vol"], read["vol"], MAX_VOL, cells.is_percentage(label))
@@ -55,13 +55,13 @@ def _grid_rows(sheet: Sheet) -> list[Row]:
     margin = min(next(at for at, cell in enumerate(row) if as_text(cell)) for _, row in numeric)
     width = max(at + 1 for _, row in numeric for at, cell in enumerate(row) if cells.is_number(cell))
     if len(numeric) * (width - margin) > 3 * MAX_ENTRIES:
-        raise InvalidInput(f"it may have {MAX_ENTRIES:,} entries; thin it")
+        raise InvalidInput(f"it may have {MAX_ENTRIES:,} entries", "thin it")
     start, header = next((line, row) for line, row in numeric if reach(row) >= width)
     # Without a label, a row or a column of volatilities may pass for the spots or the times.
     if cells.is_number(header[margin]) and start > numeric[0][0]:
-        raise InvalidInput(f"line {start} has more cells than the header; {_FORM}")
+        raise InvalidInput(f"line {start} has more cells than the header", _FORM)
     if cells.is_number(header[margin]) and cells.number(header[margin])[0] != 0:
-        raise InvalidInput(f"line {start} has no label above a column of times; {_FORM}")
+        raise InvalidInput(f"line {start} has no label above a column of times", _FORM)
     found = [(start, header[margin:width])]
     for line, row in rows:
         is_note = len(filled(row)) == 1 and not re.match(r"\s*[\d.]", filled(row)[0])

@@ -62,7 +62,8 @@ def load_model(path: str | os.PathLike[str], *, today: Date | None = None) -> Mo
     """
     found = read_model_file(path)
     if today is not None and found.quote_date is None:
-        raise InvalidInput(f"today is given, but {_path(path)} has no quote_date to count from; leave today out")
+        problem = f"today is given, but {_path(path)} has no quote_date to count from"
+        raise InvalidInput(problem, "leave today out", "today", today)
     return found.model_on(Clock.of(today, "act/365").today)
 
 
@@ -77,7 +78,7 @@ def read_model_file(path: str | os.PathLike[str]) -> ModelFile:
     except OSError as error:
         raise InvalidInput(f"cannot read {name}: {error.strerror}") from None
     except InvalidInput as error:
-        raise InvalidInput(f"cannot load a model from {name}: {error}") from None
+        raise error.within(f"cannot load a model from {name}: ") from None
     except (ValueError, RecursionError) as error:
         raise InvalidInput(f"cannot load a model from {name}: it is not valid JSON ({error})") from None
 
@@ -107,26 +108,25 @@ def _encoded(place: str, value: Any) -> Any:
     if value is None or isinstance(value, str | bool | int | float):
         return value
     if callable(value):
-        raise InvalidInput(f"{place} is a function, which a file cannot hold; tabulate it as a VolGrid")
+        raise InvalidInput(f"{place} is a function, which a file cannot hold", "tabulate it as a VolGrid", place, value)
     raise refuse(place, value, "a plain number to be saved (give times in years from the quote date, not as dates)")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if repeated := [key for key, count in Counter(key for key, _ in pairs).items() if count > 1]:
-        raise InvalidInput(f"it gives {repeated[0]!r} twice; keep one")
+        raise InvalidInput(f"it gives {repeated[0]!r} twice", "keep one")
     return dict(pairs)
 
 
 def _understood(document: Any) -> ModelFile:
     if not isinstance(document, dict) or "format_version" not in document:
-        raise InvalidInput("it has no format_version, so it is not a model file; make one with fit or save_model")
+        raise InvalidInput("it has no format_version, so it is not a model file", "make one with fit or save_model")
     version = document["format_version"]
     if type(version) is not int or version < 1:
         raise refuse("format_version", version, "a whole number from 1")
     if version > FORMAT_VERSION:
-        raise InvalidInput(
-            f"it has format_version {version}, and this release reads {FORMAT_VERSION}; upgrade adaptive"
-        )
+        problem = f"it has format_version {version}, and this release reads {FORMAT_VERSION}"
+        raise InvalidInput(problem, "upgrade adaptive", "format_version", version)
     for key in document:
         word("each key", key, _KEYS)
     if not isinstance(model := _decoded("model", document.get("model")), Model):
@@ -146,10 +146,10 @@ def _decoded(place: str, value: Any) -> Any:
     known, given = {each.name: each for each in fields(kind)}, {key: value[key] for key in value if key != "type"}
     terms = {word(f"each key of {place}", key, known): _decoded(f"{place}.{key}", given[key]) for key in given}
     if lacking := [name for name, each in known.items() if each.default is MISSING and name not in terms]:
-        raise InvalidInput(f"{place} has no {lacking[0]}; add it")
+        raise InvalidInput(f"{place} has no {lacking[0]}", "add it", f"{place}.{lacking[0]}")
     if isinstance(terms.get("time"), str):
         raise refuse(f"{place}.time", terms["time"], "a number of years")
     try:
         return kind(**terms)
     except InvalidInput as error:
-        raise InvalidInput(f"in {place}, {error}") from None
+        raise error.within(f"in {place}, ") from None

@@ -32,7 +32,7 @@ def same_file(first: str | os.PathLike[str], second: str | os.PathLike[str]) -> 
 def check_destination(source: str | os.PathLike[str], destination: str | os.PathLike[str]) -> None:
     """Raise InvalidInput if `write_chain` would overwrite `source` or could not write `destination`."""
     if same_file(source, destination):
-        raise InvalidInput(f"cannot write {destination}: it is the input file; choose another name")
+        raise InvalidInput(f"cannot write {destination}: it is the input file", "choose another name")
     _is_workbook(destination)
     check_writable(destination)
 
@@ -66,8 +66,8 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
     """Returns the file behind any links, so that replacing it leaves them in place."""
     target = Path(os.path.realpath(path))
     if os.path.isdir(target) or os.fspath(path).endswith(os.sep):
-        problem = "it is a directory; name a file"
-    elif not os.path.isdir(target.parent):
+        raise InvalidInput(f"cannot write {path}: it is a directory", "name a file")
+    if not os.path.isdir(target.parent):
         problem = f"the folder {target.parent} does not exist"
     elif os.path.exists(path) and not os.path.isfile(path):
         problem = "it is not a regular file"
@@ -83,7 +83,7 @@ def check_writable(path: str | os.PathLike[str]) -> Path:
 def _is_workbook(path: str | os.PathLike[str]) -> bool:
     suffix = Path(path).suffix.lower()
     if suffix in _OTHER_WORKBOOKS:
-        raise InvalidInput(f"cannot write {path}: {suffix} is not a format that is written; use .xlsx or .csv")
+        raise InvalidInput(f"cannot write {path}: {suffix} is not a format that is written", "use .xlsx or .csv")
     return suffix == ".xlsx"
 
 

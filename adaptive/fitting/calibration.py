@@ -52,7 +52,8 @@ def calibrate(
     if kind in PARAMETERS:
         given = given_values(kind, "start", start), given_values(kind, "fixed", fixed)
     elif start or fixed:
-        raise InvalidInput(f"{'start' if start else 'fixed'} names parameters, and 'local-vol' has none; leave it out")
+        field = "start" if start else "fixed"
+        raise InvalidInput(f"{field} names parameters, and 'local-vol' has none", "leave it out", field, start or fixed)
     market = BlackScholes(rate, 0.0, 0.0 if dividend_yield is None else dividend_yield, dividends)
     market, chain = undated(market, clock), with_years(chain, clock)
     quotes = usable_quotes(chain, market)

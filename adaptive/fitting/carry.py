@@ -19,7 +19,7 @@ from adaptive.books.columns import Indices, Rows
 from adaptive.books.executors import executor_or_threads, ignore
 from adaptive.books.frames import with_years
 from adaptive.books.routing import price_columns
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.fitting.parametric import DIFFUSION, heston_sketch
 from adaptive.fitting.quotes import Quotes, forwards, inverted, outlook, usable_quotes
 from adaptive.fitting.targets import Targets
@@ -94,9 +94,8 @@ def _pairs(quotes: Quotes) -> dict[float, Rows]:
     puts = np.flatnonzero((rows["sign"] < 0) & (calls >= 0))
     if not len(puts):
         quotes.require(1, "implying the carry")
-        raise InvalidInput(
-            "chain has no strike with both a put and a call quoted, so it implies no carry; give a dividend_yield"
-        )
+        problem = "chain has no strike with both a put and a call quoted, so it implies no carry"
+        raise InvalidInput(problem, "give " + argument("dividend_yield"))
     puts = puts[np.argsort(rows["strike"][puts])]
     return {term: rows[np.array([puts, calls[puts]])[:, terms[puts] == term]] for term in np.unique(terms[puts])}
 
@@ -114,7 +113,8 @@ def _voters(pairs: Rows, market: BlackScholes) -> tuple[Rows, float]:
     if not (forward > 0 and bare > 0):
         raise InvalidInput(
             f"the forward at expiry {expiry:.4g} is {forward:.6g} by the quotes and {bare:.6g} by the spot less "
-            "dividends, but must be above zero; check the units of the quotes and the dividends"
+            "dividends, but must be above zero",
+            "check the units of the quotes and the dividends",
         )
     spread = np.sqrt(np.pi / 2) * np.median((puts + calls)[nearest]) / (discount * forward)  # from the straddle
     # Early exercise is worth least at strikes near the spot, not the forward.
@@ -142,8 +142,8 @@ class _Search:
         if not self.live.any():
             forward = forwards(self._pairs[0, :1], self._bare)[0] * np.exp(-self.payouts[0])
             raise InvalidInput(
-                f"no dividend_yield within ±{MAX_RATE:g} makes the chain's puts and calls agree; check the spot, "
-                f"{self._pairs['spot'][0, 0]:g}, against the first forward, about {forward:.6g}"
+                f"no dividend_yield within ±{MAX_RATE:g} makes the chain's puts and calls agree",
+                f"check the spot, {self._pairs['spot'][0, 0]:g}, against the first forward, about {forward:.6g}",
             )
         return Curve(self._times[self.live], (self.payouts / self._times)[self.live])
 
@@ -220,9 +220,12 @@ def _warn_if_stale(times: Array, payouts: Array, spot: float) -> None:
     gap = payouts[0] - trend * times[0]
     if abs(gap) > max(STALE_GAP, STALE_YIELD * times[0]):
         dividend = f"a dividend of about {spot * -np.expm1(-gap):.3g} is missing, or " * bool(gap > 0)
+        remedy = "correct the spot, as by reading the chain with " + argument("overrides", ..., key="spot")
+        if gap > 0:
+            remedy = "give " + argument("dividends") + ", or " + remedy
         warnings.warn(
             f"the first expiry's puts and calls put the spot at {spot * np.exp(-gap):.6g}, not {spot:.6g}: "
             f"{dividend}the spot is stale. A yield of {payouts[0] / times[0]:.0%} until then absorbs the difference, "
-            f"and distorts theta; {'give the dividend, or ' * bool(gap > 0)}correct the spot",
+            "and distorts theta; " + remedy,
             stacklevel=4,
         )

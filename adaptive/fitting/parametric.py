@@ -84,7 +84,8 @@ class Parametric(Family):
         self._names, self._fixed = list(PARAMETERS[family]), fixed
         self._free = {name: known for name, known in PARAMETERS[family].items() if name not in fixed}
         if not self._free:
-            raise InvalidInput("fixed holds every parameter, so there is nothing to fit; use price_chain, or free one")
+            problem = "fixed holds every parameter, so there is nothing to fit"
+            raise InvalidInput(problem, "use price_chain, or free one", "fixed", fixed)
         targets.quotes.require(len(self._free) + 1, f"a fit of {len(self._free)} parameters")
         self._fourier = Fourier(targets.moneyness, targets.quotes.rows["expiry"])
         self._low, self._high, self._sizes = np.array(list(self._free.values())).T
@@ -101,8 +102,8 @@ class Parametric(Family):
         # A search that matches the quotes has arrived, even if it is still drifting along a valley.
         if not best.success and np.abs(best.fun * widths).max() > BEST_QUOTED:
             raise ToleranceNotMet(
-                f"the fit did not converge in {MOST_EVALUATIONS} steps, and had reached {self._terms(best.x)}; fix a "
-                "parameter that the quotes do not determine, or give a start"
+                f"the fit did not converge in {MOST_EVALUATIONS} steps, and had reached {self._terms(best.x)}",
+                remedy="fix a parameter that the quotes do not determine, or give a start",
             )
         self._jacobian = best.jac
         return self.model(best.x), self._twin_vols(best.x)
@@ -150,8 +151,8 @@ class Parametric(Family):
         """Standard errors are those of weighted least squares, with the scatter taken from the `misses`."""
         terms, widths = _terms_of(model), self.targets.widths
         x = np.array([terms[name] for name in self._free])
-        felt = np.minimum(np.hypot(misses, BEST_QUOTED) / widths, (self._loss or {}).get("f_scale", np.inf))
-        scatter = np.sqrt(np.sum(felt**2) / (len(misses) - len(x)))
+        residuals = np.minimum(np.hypot(misses, BEST_QUOTED) / widths, (self._loss or {}).get("f_scale", np.inf))
+        scatter = np.sqrt(np.sum(residuals**2) / (len(misses) - len(x)))
         scales = np.maximum(np.abs(x), self._sizes)
         _, strengths, directions = np.linalg.svd(self._jacobian * scales, full_matrices=False)
         errors = scatter * scales * np.linalg.norm(directions.T / np.maximum(strengths, 1e-100), axis=1)

@@ -102,12 +102,13 @@ def _check_one_market(chain: pd.DataFrame, spots: Array) -> None:
         if name in chain and len(found := chain[name].dropna().astype(str).unique()) > 1:
             raise InvalidInput(
                 f"chain has {len(found)} values of {name}, such as {found[0]!r} and {found[1]!r}, but a fit is to one "
-                "underlying on one day; keep the rows of one"
+                "underlying on one day",
+                "keep the rows of one",
             )
     if len(spots) and spots.max() > (1 + SPOT_RANGE) * spots.min():
         raise InvalidInput(
-            f"chain has spots from {spots.min():g} to {spots.max():g}, but a fit is to one underlying at one time; "
-            "keep the rows of one"
+            f"chain has spots from {spots.min():g} to {spots.max():g}, but a fit is to one underlying at one time",
+            "keep the rows of one",
         )
 
 

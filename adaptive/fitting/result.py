@@ -45,8 +45,8 @@ class Fit:
         if self.inside is not None:
             lines.append(f"inside bid and ask: {self.inside:.1%}")
         for name, value, error, note in self.parameters.itertuples():
-            doubt = "" if note == "fixed" else f"± {error:.2g}"
-            lines.append(f"  {name:10}{value:>11.5g} {doubt:11}{note}".rstrip())
+            uncertainty = "" if note == "fixed" else f"± {error:.2g}"
+            lines.append(f"  {name:10}{value:>11.5g} {uncertainty:11}{note}".rstrip())
         return "\n".join(lines + ["left out:"] * bool(left) + left)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":

@@ -86,6 +86,6 @@ def in_rounds(family: Family, executor: Executor, progress: Progress) -> Fitted:
             return Fitted(model, prices, errors, twins + offsets)
         model, twins = next_model, next_twins
     raise ToleranceNotMet(
-        f"the fit did not settle in {MOST_ROUNDS} rounds, as the premiums for early exercise keep moving it; check the "
-        "rate and the dividends, or leave out the options that are deep in the money"
+        f"the fit did not settle in {MOST_ROUNDS} rounds, as the premiums for early exercise keep moving it",
+        remedy="check the rate and the dividends, or leave out the options that are deep in the money",
     )

@@ -23,7 +23,10 @@ SAME_DATE = 1e-12  # years; times this close differ only by rounding, as 0.1 * 3
 
 
 def refuse(field: str, value: object, allowed: str) -> InvalidInput:
-    return InvalidInput(f"{field} must be {allowed}, not {reprlib.repr(value)}")
+    remedy = field + " must be " + allowed
+    error = InvalidInput(remedy + f", not {reprlib.repr(value)}", field=field, given=value)
+    error.remedy = remedy
+    return error
 
 
 def number(field: str, value: Any, low: float, high: float, hint: str = "") -> float:
@@ -91,7 +94,7 @@ def items(field: str, value: Any, allowed: str, most: int = MAX_ITEMS) -> tuple[
         raise refuse(field, value, allowed)
     found = tuple(value)
     if len(found) > most:
-        raise InvalidInput(f"{field} must have at most {most} entries, not {len(found)}")
+        raise InvalidInput(f"{field} must have at most {most} entries, not {len(found)}", field=field, given=found)
     return found
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import LARGEST, MAX_YEARS, SAME_DATE, amount, flag, items, number, refuse, store, word
 from adaptive.inputs.dates import Clock, Time, Timed, Times, any_dates, mark_dated, schedule, undated, when
 
@@ -12,6 +12,7 @@ RIGHTS = ("put", "call")
 STYLES = ("european", "american")
 MAX_POINTS = 1000
 NO_TIME = 1e-40  # years; no price moves by a rounding error in so little
+_PAST_FIXINGS = argument("past_fixings")
 Right = Literal["put", "call", "Put", "Call", "PUT", "CALL", "p", "c", "P", "C"]
 Exercise = Literal["european", "american", "European", "American", "EUROPEAN", "AMERICAN"] | Times
 
@@ -67,7 +68,7 @@ def _split_fixings(contract: "Asian | Lookback", clock: Clock, so_far: str) -> t
         return None, 0
     ahead = clock.ahead("fixings", contract.fixings, contract.expiry)
     if (past := len(contract.fixings) - len(ahead)) and getattr(contract, so_far) is None:
-        raise InvalidInput(f"fixings lists {past} before today, but {so_far} is None; give their {so_far}")
+        raise InvalidInput(f"fixings lists {past} before today, but {so_far} is None", f"give their {so_far}", so_far)
     return ahead, past
 
 
@@ -174,7 +175,7 @@ class Barrier(Timed):
         lower = None if self.lower is None else amount("lower", self.lower)
         upper = None if self.upper is None else amount("upper", self.upper)
         if lower is None and upper is None:
-            raise InvalidInput("lower and upper are both None; give a Barrier at least one of them")
+            raise InvalidInput("lower and upper are both None", "give a Barrier at least one of them")
         if lower is not None and upper is not None and lower >= upper:
             raise refuse("lower", lower, f"below upper ({upper:g})")
         store(
@@ -200,7 +201,8 @@ class Barrier(Timed):
 
     def _checked_window(self) -> tuple[float, ...]:
         if self.monitoring is not None:
-            raise InvalidInput("window is watched continuously, so it cannot go with monitoring; give one of them")
+            problem = "window is watched continuously, so it cannot go with monitoring"
+            raise InvalidInput(problem, "give one of them", "window", self.window)
         form = "a pair (start, end), with the start before the end"
         if len(given := items("window", self.window, form)) != 2:
             raise refuse("window", self.window, form)
@@ -241,9 +243,9 @@ class Asian(_Life):
 
     def __post_init__(self) -> None:
         _check_path_terms(self)
-        count = number("past_fixings", self.past_fixings, 0, 1e6)
+        count = number(_PAST_FIXINGS, self.past_fixings, 0, 1e6)
         if not count.is_integer():
-            raise refuse("past_fixings", self.past_fixings, "a whole number")
+            raise refuse(_PAST_FIXINGS, self.past_fixings, "a whole number")
         store(
             self,
             average=None if self.average is None else amount("average", self.average),
@@ -251,22 +253,20 @@ class Asian(_Life):
             past_fixings=int(count),
             geometric=flag("geometric", self.geometric),
         )
-        used, unused = ("elapsed", "past_fixings") if self.fixings is None else ("past_fixings", "elapsed")
+        used, unused = ("elapsed", _PAST_FIXINGS) if self.fixings is None else (_PAST_FIXINGS, "elapsed")
         if getattr(self, unused):
             kind = "a continuous average" if self.fixings is None else "an average on fixings"
-            raise refuse(unused, getattr(self, unused), f"0 for {kind} (give {used} instead)")
+            raise refuse(unused, getattr(self, unused), f"0 for {kind} (give " + used + " instead)")
         if self.fixings == () and self.average is None:
-            raise InvalidInput("fixings is empty, with no average; give the fixings, or average and past_fixings")
+            raise InvalidInput("fixings is empty, with no average", "give the fixings, or average and " + _PAST_FIXINGS)
         if (self.average is None) != (getattr(self, used) == 0) and not (self.dated and self.fixings):
-            raise InvalidInput(
-                f"average is {self.average} and {used} is {getattr(self, used)}; "
-                "give both for a contract under way, or neither for a new one"
-            )
+            problem = f"average is {self.average} and " + used + f" is {getattr(self, used)}"
+            raise InvalidInput(problem, "give both for a contract under way, or neither for a new one", used)
 
     def _times_in_years(self, clock: Clock) -> dict[str, Any]:
         times, (fixings, past) = super()._times_in_years(clock), _split_fixings(self, clock, "average")
         if past and self.past_fixings not in (0, past):
-            raise refuse("past_fixings", self.past_fixings, f"left out, or the {past} of fixings that are before today")
+            raise refuse(_PAST_FIXINGS, self.past_fixings, f"left out, or the {past} of fixings that are before today")
         return times | {"fixings": fixings, "past_fixings": past or self.past_fixings}
 
 

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self, TypeVar, get_args
 
 import numpy as np
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import MAX_YEARS, SAME_DATE, Numbers, items, number, refuse, word
 
 Date = date | np.datetime64 | str
@@ -61,7 +61,7 @@ def schedule(field: str, value: Any, expiry: Any, allowed: str = "a list of year
     times.sort()
     for earlier, later in zip(times, times[1:], strict=False):
         if later - earlier <= SAME_DATE:
-            raise InvalidInput(f"{field} lists the time {later:g} twice; give each time once")
+            raise InvalidInput(f"{field} lists the time {later:g} twice", "give each time once", field, value)
     return tuple(times)
 
 
@@ -77,7 +77,7 @@ class Clock(NamedTuple):
     def of(cls, today: Any, day_count: Any) -> "Clock":
         if today is None and day_count == "act/365":
             return NO_CLOCK
-        convention = word("day_count", day_count, get_args(DayCount))
+        convention = word(argument("day_count"), day_count, get_args(DayCount))
         if today is not None and moment("today", today) is None:
             raise refuse("today", today, "a date, a datetime, or text such as 2026-06-19")
         return cls(moment("today", today), float(convention[-3:]))
@@ -88,21 +88,23 @@ class Clock(NamedTuple):
             return float(time)
         today = self.today
         if today is None:
-            raise InvalidInput(f"{field} is the date {written(time)}, and today is never guessed; give today=")
+            problem = f"{field} is the date {written(time)}, and today is never guessed"
+            raise InvalidInput(problem, "give " + argument("today", ...), field, time)
         if time.tzinfo is None and time.time() == datetime.min.time():
             time = time.replace(tzinfo=today.tzinfo)
         if (time.tzinfo is None) != (today.tzinfo is None):
-            raise InvalidInput(
-                f"{field} is {written(time)} and today is {written(today)}; give both a time zone, or neither"
-            )
+            problem = f"{field} is {written(time)} and today is {written(today)}"
+            raise InvalidInput(problem, "give both a time zone, or neither", field, time)
         if today.tzinfo is not None:  # within one zone, Python would subtract the clocks' faces
             time, today = time.astimezone(UTC), today.astimezone(UTC)
         return (time - today) / timedelta(days=1) / self.days
 
     def life(self, expiry: Any) -> float:
         if (years := self.years("expiry", expiry)) < 0 and any_dates(expiry):
-            fix = "; give its time of day" if years * self.days > -1 else ", so the contract has expired"
-            raise InvalidInput(f"expiry {written(expiry)} is before today, {written(self.today)}{fix}")
+            problem = f"expiry {written(expiry)} is before today, {written(self.today)}"
+            if years * self.days > -1:
+                raise InvalidInput(problem, "give its time of day", "expiry", expiry)
+            raise InvalidInput(f"{problem}, so the contract has expired", field="expiry", given=expiry)
         return years
 
     def ahead(self, field: str, times: Times, expiry: Any) -> list[float]:
@@ -110,7 +112,8 @@ class Clock(NamedTuple):
         found = [self.years(f"a time in {field}", time) for time in times]
         for time, years in zip(times, found, strict=True):
             if years > self.years("expiry", expiry) + SAME_DATE:
-                raise InvalidInput(f"{field} lists {written(time)}, after expiry, {written(expiry)}; drop or move it")
+                problem = f"{field} lists {written(time)}, after expiry, {written(expiry)}"
+                raise InvalidInput(problem, "drop or move it", field, time)
         return [years for years in found if years >= 0]
 
 

@@ -26,9 +26,8 @@ class Curve(Timed):
         times = [when("each of times", t, 0.0, LONGEST) for t in items("times", self.times, "a list of years or dates")]
         values = [number("each of values", v, -LARGEST, LARGEST) for v in items("values", self.values, "a list")]
         if not times or len(times) != len(values):
-            raise InvalidInput(
-                f"a Curve has {len(times)} times and {len(values)} values; give one or more of each, in pairs"
-            )
+            problem = f"a Curve has {len(times)} times and {len(values)} values"
+            raise InvalidInput(problem, "give one or more of each, in pairs")
         store(self, times=tuple(times), values=tuple(values))
         if not mark_dated(self, *times) and (any(a >= b for a, b in pairwise(times)) or times[-1] == 0):
             raise refuse("times", times, "strictly rising, and not only 0")
@@ -37,7 +36,7 @@ class Curve(Timed):
         years = [clock.years("a Curve's time", time) for time in self.times]
         past = next((index for index, time in enumerate(years) if time > 0), len(years))
         if past == len(years):
-            raise InvalidInput(f"a Curve ends on {written(self.times[-1])}, which is not after today; extend it")
+            raise InvalidInput(f"a Curve ends on {written(self.times[-1])}, which is not after today", "extend it")
         return replace(self, times=years[past:], values=self.values[past:])
 
 

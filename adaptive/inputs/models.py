@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import KW_ONLY, dataclass, fields, replace
 from typing import Any, ClassVar, Self
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import MAX_VOL, flag, items, number, refuse, store
 from adaptive.inputs.dates import Clock, Timed, Times, mark_dated, undated, when
 from adaptive.inputs.jumps import Jumps
@@ -77,7 +77,8 @@ class Model(Timed):
 
     def shifted_vol(self, shift: float) -> dict[str, Any]:
         """The fields that change when the volatility rises by `shift`."""
-        raise InvalidInput(f"greeks includes 'vega', which {type(self).__name__} does not define; leave it out")
+        problem = f"greeks includes 'vega', which {type(self).__name__} does not define"
+        raise InvalidInput(problem, "leave it out", "greeks", "vega")
 
 
 def _check_market(model: Model) -> None:
@@ -99,7 +100,8 @@ def _check_market(model: Model) -> None:
     if model.future:
         for field in ("dividend_yield", "dividends", "escrowed"):
             if value := getattr(model, field):
-                raise refuse(field, value, "left out with future=True, since a futures price already allows for carry")
+                reason = ", since a futures price already allows for carry"
+                raise refuse(field, value, "left out with " + argument("future", True) + reason)
 
 
 def _check_total_variance(vol: Curve) -> None:
@@ -107,10 +109,9 @@ def _check_total_variance(vol: Curve) -> None:
     for i in range(1, len(totals)):
         if totals[i] < totals[i - 1] * (1 - 1e-12):
             least = (totals[i - 1] / vol.times[i]) ** 0.5
-            raise InvalidInput(
-                f"vol is {vol.values[i]:g} at time {vol.times[i]:g}, so total variance falls from time "
-                f"{vol.times[i - 1]:g}, which is an arbitrage; it must be at least {least:.6g} there"
-            )
+            problem = f"vol is {vol.values[i]:g} at time {vol.times[i]:g}, so total variance falls from time "
+            problem += f"{vol.times[i - 1]:g}, which is an arbitrage"
+            raise InvalidInput(problem, f"it must be at least {least:.6g} there", "vol", vol)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import LARGEST, MAX_VOL, Numbers, items, number, numbers, refuse, store, word
 from adaptive.inputs.dates import Clock, Timed, Times, any_dates, mark_dated, when
 from adaptive.inputs.market import LONGEST
@@ -36,7 +36,7 @@ class VolGrid(Timed):
         times = _rising("times", self.times, partial(when, low=-LONGEST, high=LONGEST))
         mark_dated(self, *times)
         if len(spots) * len(times) > MAX_ENTRIES:
-            raise InvalidInput(f"a VolGrid may have {MAX_ENTRIES} entries, not {len(times)} by {len(spots)}; thin it")
+            raise InvalidInput(f"a VolGrid may have {MAX_ENTRIES} entries, not {len(times)} by {len(spots)}", "thin it")
         vols = numbers("each of vols", self.vols, 0.0, MAX_VOL, " (a decimal: 0.2 is 20%)")
         if vols.shape != (len(times), len(spots)):
             raise refuse("the shape of vols", vols.shape, f"{(len(times), len(spots))}, a row of spots for each time")
@@ -53,7 +53,8 @@ class VolGrid(Timed):
 
     def __call__(self, spots: Any, time: float) -> Any:
         if self.dated:
-            raise InvalidInput("a VolGrid whose times are dates has no value at a time in years; price with today=")
+            remedy = "price with " + argument("today", ...)
+            raise InvalidInput("a VolGrid whose times are dates has no value at a time in years", remedy)
         (knots, vols), later = self._arrays, bisect_left(self.times, time)
         row = vols[min(later, len(vols) - 1)]
         if self.in_time == "linear" and 0 < later < len(vols):

@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal, get_args
 
 from adaptive.engine.stepping.method import DEFAULT, Method, Policy
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import items, number, refuse, word
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.models import Model
@@ -23,6 +23,9 @@ VARIANTS = get_args(Variant)
 PAPER_GROWTH = 1.1
 PAPER_CAP = 10
 WORK_LIMIT = 60.0
+# Made once, as every price checks them.
+_FAR_FIELD = argument("far_field")
+_WORK_LIMIT = argument("work_limit")
 
 
 def extra_greeks(greeks: Any) -> tuple[str, ...]:
@@ -35,10 +38,10 @@ def extra_greeks(greeks: Any) -> tuple[str, ...]:
 
 def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any) -> Method:
     if linear_solver is not None:
-        linear_solver = word("linear_solver", linear_solver, get_args(LinearSolver))
+        linear_solver = word(argument("linear_solver"), linear_solver, get_args(LinearSolver))
     variant = None if variant is None else word("variant", variant, VARIANTS)
     if local_cap is not None and variant not in ("C2", "S2"):
-        raise refuse("local_cap", local_cap, "left out unless variant is 'C2' or 'S2'")
+        raise refuse(argument("local_cap"), local_cap, "left out unless variant is 'C2' or 'S2'")
     if variant is None:
         return DEFAULT if linear_solver is None else Method(linear_solver)
     if model.has_jumps:
@@ -46,7 +49,8 @@ def choose_method(model: Model, variant: Any, linear_solver: Any, local_cap: Any
     family = "S" if len(model.axes) > 1 else "C"
     if variant[0] != family:
         fitting = ", ".join(repr(family + policy) for policy in POLICIES)
-        raise InvalidInput(f"variant {variant!r} does not fit {type(model).__name__}; use one of {fitting}")
+        problem = f"variant {variant!r} does not fit {type(model).__name__}"
+        raise InvalidInput(problem, f"use one of {fitting}", "variant", variant)
     return Method(linear_solver or "gmres-ilu", True, POLICIES[variant[1:]], PAPER_GROWTH, _cap(local_cap))
 
 
@@ -55,17 +59,17 @@ def _cap(local_cap: Any) -> int | None:
         return PAPER_CAP
     if isinstance(local_cap, str) and local_cap == "auto":
         return None
-    cap = number("local_cap", local_cap, 1, 10_000, ", or 'auto'")
+    cap = number(argument("local_cap"), local_cap, 1, 10_000, ", or 'auto'")
     if not cap.is_integer():
-        raise refuse("local_cap", local_cap, "a whole number or 'auto'")
+        raise refuse(argument("local_cap"), local_cap, "a whole number or 'auto'")
     return int(cap)
 
 
 def is_transparent(far_field: Any, contract: Contract, model: Model) -> bool:
-    if exact := word("far_field", far_field, get_args(FarField)) == "exact":
+    if exact := word(_FAR_FIELD, far_field, get_args(FarField)) == "exact":
         check_transparent(contract, model)
     return exact
 
 
 def allowance(work_limit: Any) -> Work:
-    return Work(number("work_limit", work_limit, 1e-6, math.inf, " (seconds)"))
+    return Work(number(_WORK_LIMIT, work_limit, 1e-6, math.inf, " (seconds)"))

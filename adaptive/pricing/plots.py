@@ -20,7 +20,7 @@ def with_format(path: Path) -> pathlib.Path:
     """The file that saving to `path` writes. Its suffix names the format, and is .png if it has none."""
     target, formats = pathlib.Path(path), sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf"})
     if target.is_dir() or os.fspath(path).endswith(os.sep):
-        raise InvalidInput(f"cannot save the plot to {path}: it is a directory; name a file")
+        raise InvalidInput(f"cannot save the plot to {path}: it is a directory", "name a file")
     if not target.suffix.strip("."):
         return target.with_name(target.name.rstrip(".") + ".png")
     if target.suffix[1:].lower() not in formats:

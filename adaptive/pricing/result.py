@@ -80,7 +80,7 @@ class Result(Generic[Value]):
         """
         if self.solution is None:
             raise InvalidInput(
-                "there is nothing to plot, as this result has no single solution; plot a `price` of a live contract"
+                "there is nothing to plot, as this result has no single solution", "plot a `price` of a live contract"
             )
         from adaptive.pricing.plots import draw_result
 

@@ -16,7 +16,7 @@ from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.control import Step, follow
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import DEFAULT, Method
-from adaptive.errors import InvalidInput, ToleranceNotMet
+from adaptive.errors import InvalidInput, ToleranceNotMet, argument
 from adaptive.inputs.checks import LARGEST, SAME_DATE, SMALLEST, number, numbers, refuse
 from adaptive.inputs.contracts import Contract
 from adaptive.inputs.dates import Clock, Date, DayCount, undated
@@ -148,7 +148,8 @@ def price(
             pose = partial(posing.pose, contract)
             values[:, living], errors[:, living] = bumps.with_greeks(wanted, checked, pose, contract, posed, spots)
     except (OutOfWork, OutOfTime, Stalled) as reason:
-        raise ToleranceNotMet(f"no price was reached: {reason}; raise work_limit or loosen tol") from None
+        remedy = "raise " + argument("work_limit") + " or loosen " + argument("tol")
+        raise ToleranceNotMet(f"no price was reached: {reason}", remedy=remedy) from None
 
     # Dates are rounded to SAME_DATE, so no price is claimed to be better than that share of the strike.
     errors[0, living] = np.maximum(errors[0, living], np.minimum(SAME_DATE * scale, limit))
@@ -202,7 +203,7 @@ def solve(
             problem = posing.pose(contract, model, spots, settings)
             passes = to_local_error(problem, eps, method, work)
     except (OutOfWork, OutOfTime, Stalled) as reason:
-        raise ToleranceNotMet(f"eps={eps:g} was not met: {reason}; raise eps or work_limit") from None
+        raise ToleranceNotMet(f"eps={eps:g} was not met: {reason}", remedy="raise eps or work_limit") from None
     mesh, find_boundary = passes.march.mesh, None
     if posing.may_exercise_early(contract):
         find_boundary = partial(boundary.traced, problem, passes, method, eps)
@@ -252,16 +253,14 @@ def assemble(
 def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> ToleranceNotMet:
     reached = float(checked.verdict.errors[0].max())
     if not (math.isfinite(reached) and checked.shortfall):
-        return ToleranceNotMet("the solution is not finite; check the inputs for extreme values")
+        return ToleranceNotMet("the solution is not finite", remedy="check the inputs for extreme values")
     # A forecast that the refused tolerance could be reached has just been proved wrong.
     reachable = checked.reachable if checked.reachable > np.min(tol) else reached
-    fix = f"try tol={1.2 * reachable:.1e} or looser" + (
-        ", or raise work_limit" if isinstance(checked.shortfall, OutOfWork) and checked.shortfall.adjustable else ""
-    )
-    return ToleranceNotMet(
-        f"tol={np.min(tol):g} is out of reach: {checked.shortfall}. It stopped at an error of {reached:.1e}; {fix}",
-        result,
-    )
+    remedy = "try " + argument("tol", 1.2 * reachable, spec=".1e") + " or looser"
+    if isinstance(checked.shortfall, OutOfWork) and checked.shortfall.adjustable:
+        remedy += ", or raise " + argument("work_limit")
+    why = f" is out of reach: {checked.shortfall}. It stopped at an error of {reached:.1e}"
+    return ToleranceNotMet(argument("tol", float(np.min(tol)), spec="g") + why, result, remedy)
 
 
 def _history(tried: list[Step], problem: Problem, plan: Plan) -> list[Step]:
@@ -274,7 +273,7 @@ def _history(tried: list[Step], problem: Problem, plan: Plan) -> list[Step]:
 
 def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, work: Work) -> Checked:
     if reason := plan.misfit(problem):
-        raise InvalidInput(f"plan does not fit: {reason}; price without it to get a new one")
+        raise InvalidInput(f"plan does not fit: {reason}", "price without it to get a new one", "plan", plan)
     checked = check_again(problem, plan, method, work)
     if tol is not None and not (checked.verdict.errors[0] <= tol).all():
         return checked._replace(shortfall=OutOfWork("a plan is not refined, so price without it", adjustable=False))

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from adaptive.engine.problem import Problem, Settings
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import accrued
@@ -73,8 +73,8 @@ def check_pairing(contract: Contract, model: Model) -> None:
         raise InvalidInput(f"exercise={contract.exercise!r} on a fixed-strike Lookback is not supported. {SUPPORTED}")
     if isinstance(contract, Asian) and early and contract.expiry and 0.0 in RunningAverage(contract).fixings:
         raise InvalidInput(
-            "fixings includes 0 on an Asian with early exercise; count today's fixing in average and past_fixings "
-            "instead"
+            "fixings includes 0 on an Asian with early exercise",
+            "count today's fixing in average and " + argument("past_fixings") + " instead",
         )
 
 
@@ -83,7 +83,7 @@ def _check_jumps(contract: Contract, model: Model) -> None:
     if isinstance(contract, Asian | Lookback):
         raise InvalidInput(f"{type(contract).__name__} with jumps is not supported. {SUPPORTED}")
     if escrow(model, contract.expiry):
-        raise InvalidInput("jumps cannot go with escrowed dividends; leave escrowed out")
+        raise InvalidInput("jumps cannot go with escrowed dividends", "leave escrowed out")
     if (count := model.jumps.intensity * contract.expiry) > MOST_JUMPS:
         raise refuse("intensity times expiry", count, f"at most {MOST_JUMPS} (so many jumps act as more volatility)")
 
@@ -110,7 +110,8 @@ def central_spot(contract: Contract, model: Model) -> float:
     if spot is None and not scales_with_spot(model, contract.expiry):
         raise InvalidInput(
             "the contract has no strike or average to say which spots to solve for, and with cash dividends or a "
-            "local volatility that matters; call price, and read its solution"
+            "local volatility that matters",
+            "call price, and read its solution",
         )
     return spot or 1.0
 
@@ -201,6 +202,9 @@ def check_transparent(contract: Contract, model: Model) -> None:
     flat &= not (model.has_jumps or (isinstance(contract, Vanilla) and contract.earliest))
     if not (isinstance(contract, Vanilla) and isinstance(model, BlackScholes) and flat and model.vol):
         raise InvalidInput(
-            "far_field='exact' needs a Vanilla under BlackScholes with constant parameters, a positive vol, and no "
-            "dividends, jumps or vesting; use 'linear'"
+            argument("far_field", "exact") + " needs a Vanilla under BlackScholes with constant parameters, a positive "
+            "vol, and no dividends, jumps or vesting",
+            "use 'linear'",
+            "far_field",
+            "exact",
         )

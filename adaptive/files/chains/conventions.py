@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import argument
 from adaptive.files.sheets import cells
 from adaptive.files.sheets.column import Cell, Column
-from adaptive.files.tables.headings import column_flag
+from adaptive.files.tables.headings import mapped_as
 
 # Whole numbers above this in an expiry column are as likely days as years.
 _LARGEST_WHOLE_YEARS = 10
@@ -20,7 +20,8 @@ class Convention:
     """A choice between the two readings that `parse` gives for each cell."""
 
     parse: Callable[[Cell], cells.Readings]
-    question: str
+    subject: str
+    remedy: str
 
     def read(
         self,
@@ -43,22 +44,26 @@ class Convention:
         votes = {field: _votes(both, known.get(field)) for field, both in readings.items()}
         values = {}
         for field, both in readings.items():
-            doubtful = np.abs(both[:, 0] - both[:, 1]) > 0
+            ambiguous = np.abs(both[:, 0] - both[:, 1]) > 0
             choice = 0
-            if doubtful.any():
-                candidates = votes[field] or set().union(*votes.values()) or self.testimony(witnesses)
+            if ambiguous.any():
+                candidates = votes[field] or set().union(*votes.values()) or self.evidence(witnesses)
                 choice = min(candidates, default=default)
                 if choice is None or len(candidates) > 1:
-                    raise InvalidInput(f"{columns[field].cite(doubtful)} {self.question}")
+                    raise columns[field].refusal(ambiguous, f"depends on {self.subject}", self.remedy)
             values[field] = first_known(both[:, choice], both[:, 1 - choice])
         return values
 
-    def testimony(self, witnesses: Sequence[Column]) -> set[int]:
+    def evidence(self, witnesses: Sequence[Column]) -> set[int]:
         return {vote for column in witnesses for vote in _votes(column.map(self.parse), None)}
 
 
-DECIMAL_MARK = Convention(cells.number, "depends on the decimal mark; add --decimal . or --decimal ,")
-DATE_ORDER = Convention(cells.date, "depends on the order of day and month; add --dayfirst or --monthfirst")
+def _either(name: str, one: object, other: object) -> str:
+    return "add " + argument(name, one) + " or " + argument(name, other)
+
+
+DECIMAL_MARK = Convention(cells.number, "the decimal mark", _either("decimal", ".", ","))
+DATE_ORDER = Convention(cells.date, "the order of day and month", _either("dayfirst", True, False))
 
 
 def _votes(readings: np.ndarray, known: np.ndarray | None) -> set[int]:
@@ -80,13 +85,11 @@ def as_fractions(column: Column, values: np.ndarray, largest: float, headed_perc
     large = bare & (np.abs(values) > largest)
     if headed_percent and large.any():
         return np.where(bare, values / 100, values)
-    doubtful = bare if headed_percent else large
-    if doubtful.any():
-        value = float(values[doubtful][0])
-        raise InvalidInput(
-            f"{column.cite(doubtful)} may be a percentage or a fraction; write {value:g}% or {100 * value:g}%"
-            + ("" if headed_percent else ", or put (%) in the heading")
-        )
+    ambiguous = bare if headed_percent else large
+    if ambiguous.any():
+        value = float(values[ambiguous][0])
+        remedy = f"write {value:g}% or {100 * value:g}%" + ("" if headed_percent else ", or put (%) in the heading")
+        raise column.refusal(ambiguous, "may be a percentage or a fraction", remedy)
     return values
 
 
@@ -96,6 +99,6 @@ def as_years(column: Column, numbers: np.ndarray, dates: np.ndarray) -> np.ndarr
     if not np.isnan(dates).all():
         return np.where(large, np.nan, numbers)
     if large.any() and not (numbers % 1 > 0).any():
-        fixes = " or ".join(column_flag(f"expiry ({unit})", column.name) for unit in ("days", "years"))
-        raise InvalidInput(f"{column.cite(large)} may be days or years; add {fixes}")
+        remedy = "add " + mapped_as("expiry (days)", column.name) + " or " + mapped_as("expiry (years)", column.name)
+        raise column.refusal(large, "may be days or years", remedy)
     return numbers

@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from math import isnan
 from typing import Any
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.files.sheets import cells
 from adaptive.files.tables import layouts
 from adaptive.files.tables.headings import Heading
 from adaptive.inputs.checks import LARGEST_FRACTION, MAX_VOL, MAX_YEARS, amount, number, refuse
 
 _SETTABLE = ("spot", "quote_date", "quote_time", "expiry", "right", "exercise", "underlying", *LARGEST_FRACTION)
-_FLAGS = {"spot": "--spot", "quote_date": "--date", "quote_time": "--date", "expiry": "--expiry"}
 
 
 @dataclass(frozen=True)
@@ -28,17 +27,29 @@ class Given:
         values: dict[str, Any] = {}
         for field, value in defaults.items():
             if value is not None:
-                values |= _read(_FLAGS[field], field, value)
+                values |= _read(_filling(field), field, value)
         forced: dict[str, Any] = {}
         for name, value in _entries("overrides", overrides).items():
             field = layouts.FIELD_NAMED.get(Heading.of(name).name, name)
             if field not in _SETTABLE or Heading.of(name).unit:
-                raise refuse("the name in --set", name, "one of " + ", ".join(_SETTABLE))
-            forced |= _read(f"--set {name}", field, value)
+                raise refuse("the name in " + argument("overrides"), name, "one of " + ", ".join(_SETTABLE))
+            forced |= _read(argument("overrides", key=name), field, value)
         return cls(values | forced, frozenset(forced))
 
-    def flag(self, field: str) -> str:
-        return f"--set {field}" if field in self.forced else _FLAGS[field]
+    def source(self, field: str) -> str:
+        """The argument that gave a field."""
+        name = field.removesuffix("_years")
+        return argument("overrides", key=name) if field in self.forced else _filling(name)
+
+
+def _filling(field: str) -> str:
+    return argument("date" if field in ("quote_date", "quote_time") else field)
+
+
+def own_value_kept(count: int, field: str, source: str) -> str:
+    """The note for rows whose own value differs from the one that `source` fills gaps with."""
+    override = argument("overrides", ..., key=field)
+    return f"{count} rows keep the file's own {field}, not " + source + "; " + override + " overrides it"
 
 
 def checked_mapping(columns: Mapping[str, str | None] | None) -> dict[str, str]:
@@ -46,15 +57,16 @@ def checked_mapping(columns: Mapping[str, str | None] | None) -> dict[str, str]:
     for ours, theirs in mapping.items():
         name = Heading.of(ours).name
         if name.removeprefix("call").removeprefix("put") not in layouts.FIELD_NAMED:
-            raise refuse("the name in --column", ours, "one of " + ", ".join(layouts.HEADINGS))
+            raise refuse("the name in " + argument("columns"), ours, "one of " + ", ".join(layouts.HEADINGS))
         if theirs and sum(map(Heading.of(theirs).is_called, mapping.values())) > 1:
-            raise InvalidInput(f"--column maps {theirs!r} twice; a heading can hold one field")
+            problem = argument("columns") + f" maps {theirs!r} twice"
+            raise InvalidInput(problem, "a heading can hold one field", "columns", theirs)
     return mapping
 
 
-def time_of_day(flag: str, value: object) -> float:
+def time_of_day(source: str, value: object) -> float:
     if isnan(share := cells.clock(str(value))):
-        raise refuse(flag, value, "a time of day such as 16:00")
+        raise refuse(source, value, "a time of day such as 16:00")
     return share
 
 
@@ -64,28 +76,28 @@ def _entries(name: str, value: object) -> Mapping[str, Any]:
     return value or {}
 
 
-def _read(flag: str, field: str, value: Any) -> dict[str, Any]:
+def _read(source: str, field: str, value: Any) -> dict[str, Any]:
     if field in cells.WORDS:
         if meaning := cells.word(str(value), cells.WORDS[field]):
             return {field: meaning}
-        raise refuse(flag, value, cells.choices(field))
+        raise refuse(source, value, cells.choices(field))
     if field == "underlying":
         return {field: str(value)}
     if field == "quote_time":
-        return {field: time_of_day(flag, value)}
+        return {field: time_of_day(source, value)}
     if field in ("quote_date", "expiry"):
-        return _moment(flag, field, value)
+        return _moment(source, field, value)
     if isinstance(value, str) and not isnan(plain := cells.number(value)[0]) and "," not in value:
         if cells.is_percentage(value) and field != "spot":
-            return {field: number(flag, plain, 0.0 if field == "vol" else -1.0, MAX_VOL)}
+            return {field: number(source, plain, 0.0 if field == "vol" else -1.0, MAX_VOL)}
         value = value if cells.is_percentage(value) else plain
     if field == "spot":
-        return {field: amount(flag, value)}
+        return {field: amount(source, value)}
     largest = LARGEST_FRACTION[field]
-    return {field: number(flag, value, 0.0 if field == "vol" else -largest, largest, ", or a percentage such as 5%")}
+    return {field: number(source, value, 0.0 if field == "vol" else -largest, largest, ", or a percentage such as 5%")}
 
 
-def _moment(flag: str, field: str, value: object) -> dict[str, float]:
+def _moment(source: str, field: str, value: object) -> dict[str, float]:
     try:
         moment = dt.datetime.fromisoformat(str(value))
     except ValueError:
@@ -93,7 +105,7 @@ def _moment(flag: str, field: str, value: object) -> dict[str, float]:
         if field == "expiry" and 0 <= years <= MAX_YEARS and not cells.is_percentage(str(value)):
             return {"expiry_years": years}
         allowed = "a date such as 2024-01-31" + (", or a number of years" if field == "expiry" else "")
-        raise InvalidInput(f"{flag} must be {allowed}, not {value!r}") from None
+        raise refuse(source, value, allowed) from None
     found = {field: cells.date(moment.date().isoformat())[0]}
     if field == "quote_date" and moment.time() != dt.time():
         found["quote_time"] = cells.clock(moment.time().isoformat())

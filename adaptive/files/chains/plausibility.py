@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from adaptive.errors import argument
 from adaptive.files.chains.values import Values
 from adaptive.files.sheets import cells
 from adaptive.files.sheets.column import Column
 from adaptive.files.tables import layouts, shifts, units
-from adaptive.files.tables.headings import column_flag
+from adaptive.files.tables.headings import mapped_as
 from adaptive.files.tables.table import Table
 
 # A chain's middle strike is within this factor of its spot, and most of its strikes within the second.
@@ -31,8 +32,8 @@ def scale_strikes(table: Table, values: Values) -> None:
         too_dear = (values["right"] == "put") & (values["bid"] > strike / cells.STRIKE_SCALE)
         in_thousandths = bool(((known >= _SMALLEST_THOUSANDTHS) & (known % 10 == 0)).all() and not too_dear.any())
         if in_thousandths:
-            flag = column_flag("strike (plain)", heading.text)
-            table.notes.append(f"strikes are divided by 1000, with no spot to confirm it; {flag} keeps them")
+            plain = mapped_as("strike (plain)", heading.text)
+            table.notes.append("strikes are divided by 1000, with no spot to confirm it; " + plain + " keeps them")
     if in_thousandths:
         values["strike"] = strike / cells.STRIKE_SCALE
 
@@ -63,15 +64,15 @@ def reject_split_numbers(table: Table, values: Values) -> None:
         values.reject_cells(field, split, "and the next cell look like one number split at its comma; quote it")
 
 
-def reject_spreading(table: Table, values: Values, underlying: np.ndarray) -> None:
+def reject_shared_values(table: Table, values: Values, underlying: np.ndarray) -> None:
     """One spot cannot serve several days or underlyings, nor one date several days, nor one expiry several."""
     names = ("right", "strike", "expiry", "expiry_years", "days", "years", "quote_date", "spot", "quote")
     rows = pd.DataFrame({name: values[name] for name in names} | {"underlying": underlying})
     rows["contract"] = _groups(rows.assign(symbol=_codes(table, "symbol")), "underlying", "symbol", *names[:4])
 
     for field, served in values.supplied.items():
-        if complaint := _spreading(table, values, field, rows[served]):
-            values.reject(served, f"one {values.given.flag(field.removesuffix('_years'))} cannot serve {complaint}")
+        if complaint := _conflict(table, values, field, rows[served]):
+            values.reject(served, "one " + values.given.source(field) + " cannot serve " + complaint)
     if "spot" in table.fields and "spot" not in table.headings and "spot" not in values.given.forced:
         # A vendor's page is for one underlying, whatever roots its options have.
         varying = ["quote_date"] + ["underlying"] * (table.layout is not layouts.SIDE_BY_SIDE)
@@ -79,21 +80,22 @@ def reject_spreading(table: Table, values: Values, underlying: np.ndarray) -> No
         values.reject(several, "the title's spot cannot serve several quote dates or underlyings; add a spot column")
 
 
-def _spreading(table: Table, values: Values, field: str, rows: pd.DataFrame) -> str:
-    """What the rows that took the user's `field` have several of, and the fix."""
+def _conflict(table: Table, values: Values, field: str, rows: pd.DataFrame) -> str:
+    """What the rows that took the user's `field` have several of, and the remedy."""
     if field == "spot":
-        fix = f"split the file, or add a spot column{layouts.advice('spot', table.unused)}"
+        remedy = "split the file, or add a spot column" + layouts.advice("spot", table.unused)
         if rows["underlying"].nunique() > 1:
-            return f"several underlyings; {fix}; if they are one, add --set underlying=NAME"
+            as_one = argument("overrides", "NAME", key="underlying")
+            return "several underlyings; " + remedy + "; if they are one, add " + as_one
         if rows["quote_date"].nunique() > 1:
-            return f"several quote dates; {fix}"
+            return "several quote dates; " + remedy
     is_replaced = field in values.given.forced and field in table.fields
     if is_replaced and field in ("quote_date", "expiry", "right") and _distinct(field, table.fields[field]) > 1:
-        return f"several of the file's own; split the file, or ignore them with --column {field}="
+        return "several of the file's own; split the file, or ignore them with " + mapped_as(field, None)
     if field in ("expiry", "expiry_years") and _varies(rows, ["contract", "quote_date"], "quote"):
         return "an option that is quoted twice; add an expiry column, or split the file"
     is_undated = field == "quote_date" or (field == "spot" and rows["quote_date"].isna().all())
-    return f"several quote dates; {fix}" if is_undated and (fix := _hidden_dates(table, rows)) else ""
+    return "several quote dates; " + remedy if is_undated and (remedy := _hidden_dates(table, rows)) else ""
 
 
 def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
@@ -105,14 +107,14 @@ def _hidden_dates(table: Table, rows: pd.DataFrame) -> str:
         dated = rows.assign(day=_days(column))
         if dated["day"].nunique() < 2:
             continue
-        flag = column_flag("quote_date", column.name)
+        as_dates = mapped_as("quote_date", column.name)
         is_explained = any(word in column.name.lower() for word in _OTHER_DATES)
         spot_moves = _varies(dated, ["underlying"], "spot") and _varies(dated, ["underlying"], "day")
         spot_follows = spot_moves and not is_explained and not _varies(dated, ["underlying", "day"], "spot")
         if spot_follows or (requoted and _varies(dated, ["contract"], "day")):
-            return f"if {column.name!r} holds them, add {flag}"
+            return f"if {column.name!r} holds them, add " + as_dates
         if not is_explained:
-            table.notes.append(f"{column.name!r} holds several dates; if they are the quote dates, add {flag}")
+            table.notes.append(f"{column.name!r} holds several dates; if they are the quote dates, add " + as_dates)
     if _varies(rows[rows["expiry"].notna()], ["expiry"], "days") or (requoted and _varies(rows, ["contract"], "spot")):
         return "add a date column, or split the file"
     if requoted:

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 from adaptive.files.chains import plausibility
 from adaptive.files.chains.conventions import first_known
 from adaptive.files.chains.given import Given, checked_mapping, time_of_day
@@ -21,6 +21,7 @@ from adaptive.files.sheets.rows import open_sheets
 from adaptive.files.tables.layouts import DESK, LABELS
 from adaptive.files.tables.table import Table, tabulate
 from adaptive.files.tables.units import DAYS_PER_YEAR
+from adaptive.inputs.checks import refuse
 
 COLUMNS = (
     "right",
@@ -40,6 +41,7 @@ FIRST_RESULTS = ("implied_vol", "price", "error", "delta", "gamma", "theta")
 # Names that a file's other columns must leave free.
 _TAKEN = {*LABELS, "quote_date", "expiry_date", *COLUMNS, *FIRST_RESULTS}
 _TAKEN |= {"vol_error", "bid_vol", "ask_vol", "vega", "no_bid", "adjusted", "forward"}
+_EXPIRY_TIME = argument("expiry_time")
 _ADJUSTED = re.compile(r"[a-z]+\d")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+%?")
 _UNIVERSAL_TIME = re.compile(r"\d(?:z|\+00:?00)$|utc|gmt")
@@ -72,16 +74,16 @@ def read_chain(
     them. `encoding` names a legacy code page, which is otherwise guessed, with a warning if the guess shows.
     """
     if decimal not in (None, ".", ","):
-        raise InvalidInput(f"--decimal must be '.' or ',', not {decimal!r}")
+        raise refuse(argument("decimal"), decimal, "'.' or ','")
     given = Given.of({"spot": spot, "quote_date": date, "expiry": expiry}, overrides)
     mapping = checked_mapping(columns)
-    closing = None if expiry_time is None else time_of_day("--expiry-time", expiry_time)
+    closing = None if expiry_time is None else time_of_day(_EXPIRY_TIME, expiry_time)
     try:
         table = tabulate(open_sheets(Path(path), encoding), mapping, given.values)
         with np.errstate(over="ignore"):  # a cell of 1e308 is no reason to print a warning
             frame = _frame(table, Values(table, given, dayfirst, decimal), closing)
     except InvalidInput as error:
-        raise InvalidInput(f"{path}: {error}") from None
+        raise error.within(f"{path}: ") from None
     if table.sheet.guessed_encoding:
         _note_guess(frame, table)
     for note in table.notes:
@@ -100,7 +102,7 @@ def _frame(table: Table, values: Values, closing: float | None) -> pd.DataFrame:
         values.reject(pd.isna(fixed[field]), f"{field} is missing")
     values.reject(table.too_short, "the row has fewer cells than the others; put an empty cell where one is missing")
     underlying = _underlying(table, values)
-    plausibility.reject_spreading(table, values, underlying)
+    plausibility.reject_shared_values(table, values, underlying)
     plausibility.note_scale(table, values)
 
     identifiers = {field: _texts(table.fields[field]) for field in LABELS if field in table.fields}
@@ -142,23 +144,23 @@ def _day_of_the_times(table: Table) -> np.ndarray:
     if column := table.fields.get("quote_time"):
         days = np.unique(column.map(cells.date))
         if len(days) == 1 and not np.isnan(days[0]):
-            table.notes.append(f"the quote date is taken from {column.name!r}; --date gives another")
+            table.notes.append(f"the quote date is taken from {column.name!r}; " + argument("date") + " gives another")
             return np.full(len(table.lines), days[0])
-    problem = "expiries are dates but the file has no readable quote date; add --date YYYY-MM-DD"
-    raise table.refusal(problem, "quote_date")
+    remedy = "add " + argument("date", "YYYY-MM-DD")
+    raise table.refusal("expiries are dates but the file has no readable quote date", remedy, "quote_date")
 
 
 def _quote_times(table: Table, values: Values, needed: np.ndarray) -> np.ndarray:
     times = first_known(values["quote_time"], np.full(len(needed), cells.clock(table.layout.quote_time or "")))
     if np.isnan(times[needed]).all():
-        problem = "--expiry-time needs expiry dates and the time of the quotes; add --set quote_time=HH:MM"
-        raise table.refusal(problem, "quote_time")
+        remedy = "add " + argument("overrides", "HH:MM", key="quote_time")
+        raise table.refusal(_EXPIRY_TIME + " needs expiry dates and the time of the quotes", remedy, "quote_time")
     values.reject(needed & np.isnan(times), "quote_time is missing")
     stamps = [
         cell for field in ("quote_date", "quote_time") if field in table.fields for cell in table.fields[field].sample()
     ]
     if "quote_time" not in values.supplied and any(_UNIVERSAL_TIME.search(folded(cell)) for cell in stamps):
-        table.notes.append("the quotes' times name a time zone; --expiry-time must be on the same clock")
+        table.notes.append("the quotes' times name a time zone; " + _EXPIRY_TIME + " must be on the same clock")
     return times
 
 
@@ -238,6 +240,6 @@ def _note_guess(frame: pd.DataFrame, table: Table) -> None:
                 place = f"line {table.lines[row - 1]}" if row else "the header"
                 table.notes.append(
                     f"the file is not UTF-8, so it was read as {table.sheet.guessed_encoding}, in which {place} has "
-                    f"{text!r}; if that is wrong, name its code page with --encoding"
+                    f"{text!r}; if that is wrong, name its code page with " + argument("encoding")
                 )
                 return

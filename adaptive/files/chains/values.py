@@ -7,15 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from adaptive.errors import OK
-from adaptive.files.chains.conventions import (
-    DATE_ORDER,
-    DECIMAL_MARK,
-    as_fractions,
-    as_years,
-    first_known,
-)
-from adaptive.files.chains.given import Given
+from adaptive.errors import OK, argument
+from adaptive.files.chains.conventions import DATE_ORDER, DECIMAL_MARK, as_fractions, as_years, first_known
+from adaptive.files.chains.given import Given, own_value_kept
 from adaptive.files.sheets import cells
 from adaptive.files.sheets.column import Column, is_blank
 from adaptive.files.tables import units
@@ -29,9 +23,9 @@ _NUMBERS = (*_POSITIVE, *_NOT_NEGATIVE, "rate", "dividend_yield", "days", "years
 _TIMES = ("expiry", "expiry_years", "days", "years")
 # One field of each group is needed, and this is how to give it.
 _CONTRACT = {
-    ("right",): "add --set right=call or put",
+    ("right",): "add " + argument("overrides", "call", key="right") + " or put",
     ("strike",): "add the heading",
-    _TIMES: "add --expiry YYYY-MM-DD",
+    _TIMES: "add " + argument("expiry", "YYYY-MM-DD"),
 }
 # Beyond this a number in the expiry column is a mistake, such as a year or a mistyped date.
 _LONGEST_EXPIRY_YEARS = 100
@@ -47,7 +41,8 @@ class Values:
     """
 
     def __init__(self, table: Table, given: Given, dayfirst: bool | None, decimal: str | None) -> None:
-        self._table, self.given = table, given
+        self._table = table
+        self.given = given
         self._fields = {
             field: _unshifted(table, field, column)
             for field, column in table.fields.items()
@@ -79,7 +74,7 @@ class Values:
         return np.full(len(self.status), None if field in (*cells.WORDS, *LABELS) else np.nan)
 
     def reject_cells(self, field: str, rows: np.ndarray, complaint: str) -> None:
-        text = self._fields[field].text if field in self._fields else self[field].__getitem__  # else from --set
+        text = self._fields[field].text if field in self._fields else self[field].__getitem__  # else an override
         self.reject(rows, lambda row: f"{field} {text(row)!r} {complaint}")
 
     def _reject_unread(self, field: str, unread: np.ndarray, expected: str) -> None:
@@ -97,10 +92,10 @@ class Values:
             right[is_call == 1], right[is_call == 0] = "call", "put"
             return {"right": right, "strike": strike, "expiry": expiry}
         known = self._fields.keys() | self.given.values.keys()
-        for fields, fix in _CONTRACT.items():
+        for fields, remedy in _CONTRACT.items():
             if known.isdisjoint(fields):
-                problem = f"the header has no {fields[0]!r} column, and there are no OCC symbols to give it; {fix}"
-                raise self._table.refusal(problem, fields[0])
+                problem = f"the header has no {fields[0]!r} column, and there are no OCC symbols to give it"
+                raise self._table.refusal(problem, remedy, fields[0])
         return {}
 
     def _mid(self, prefix: str) -> np.ndarray:
@@ -147,7 +142,7 @@ class Values:
             witnesses=self._table.columns,
             default=0 if self._table.sheet.delimiter == "," and not has_commas else None,
         )
-        self.has_decimal_commas = decimal == "," or (has_commas and DECIMAL_MARK.testimony([*columns.values()]) == {1})
+        self.has_decimal_commas = decimal == "," or (has_commas and DECIMAL_MARK.evidence([*columns.values()]) == {1})
         counts_time = not np.isnan(self["expiry_years"]).all()
         headings = self._table.headings
         numeric = self._columns(*_NUMBERS, *["expiry"] * counts_time)
@@ -204,16 +199,12 @@ class Values:
                     self.symbols.pop("expiry", None)
                     self._arrays |= {name: self._missing(name) for name in _TIMES}
             elif kept := (~lacking & (own != value)).sum():
-                name = field.removesuffix("_years")
-                self._table.notes.append(
-                    f"{kept} rows keep the file's own {name}, not {self.given.flag(name)}; "
-                    f"--set {name}=VALUE overrides it"
-                )
+                self._table.notes.append(own_value_kept(kept, field.removesuffix("_years"), self.given.source(field)))
             if lacking.any():
                 self[field], self.supplied[field] = np.where(lacking, value, own), lacking
 
 
 def _unshifted(table: Table, field: str, column: Column) -> Column:
     """Cells that may have slid must not count as evidence about the other rows, nor get the file refused."""
-    doubtful = table.too_long | (table.too_short & (field in LARGEST_FRACTION))
-    return column.replaced(doubtful, "") if doubtful.any() and field not in (*LABELS, "occ") else column
+    shifted = table.too_long | (table.too_short & (field in LARGEST_FRACTION))
+    return column.replaced(shifted, "") if shifted.any() and field not in (*LABELS, "occ") else column

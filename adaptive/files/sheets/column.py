@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from adaptive.errors import InvalidInput
+
 # Only a workbook has floats. They stay floats because no decimal mark applies to them.
 Cell = str | float
 
@@ -35,9 +37,13 @@ class Column:
         return as_text(self.values[self.codes[row]])
 
     def cite(self, rows: np.ndarray) -> str:
-        """The line, name and value of the first row in a mask, to open an error message."""
+        """The line, name and value of the first row in a mask."""
         row = int(rows.argmax())
         return f"line {self.lines[row]}: {self.name} {self.text(row)!r}"
+
+    def refusal(self, rows: np.ndarray, problem: str, remedy: str) -> InvalidInput:
+        """For the first row in a mask."""
+        return InvalidInput(f"{self.cite(rows)} {problem}", remedy, self.name, self.text(int(rows.argmax())))
 
     def replaced(self, rows: np.ndarray, value: Cell) -> "Column":
         """A copy with `value` in the rows of a mask."""

@@ -7,7 +7,7 @@ from itertools import islice
 
 from charset_normalizer import from_bytes
 
-from adaptive.errors import InvalidInput
+from adaptive.errors import InvalidInput, argument
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -35,10 +35,12 @@ def decode(data: bytes, encoding: str | None) -> tuple[list[str], str | None]:
     try:
         text = data.decode(encoding, errors="replace" if guess else "strict")
     except LookupError:
-        raise InvalidInput(f"--encoding {encoding!r} is unknown; try utf-8 or cp1252") from None
+        problem = argument("encoding") + f" {encoding!r} is unknown"
+        raise InvalidInput(problem, "try utf-8 or cp1252", "encoding", encoding) from None
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        raise InvalidInput(f"line {line} is not {encoding} text; check --encoding or save the file as UTF-8") from None
+        remedy = "check " + argument("encoding") + " or save the file as UTF-8"
+        raise InvalidInput(f"line {line} is not {encoding} text", remedy, "encoding", encoding) from None
     head = text[:_SAMPLE_BYTES]
     if len(_CONTROL.findall(head)) > _MAX_CONTROL_SHARE * len(head):
         raise InvalidInput("the file is binary, not CSV or xlsx")

@@ -20,7 +20,7 @@ from adaptive.files.sheets.decoding import decode
 Row = tuple[int, list[Cell]]
 
 MAX_OPTIONS = 1_000_000
-TOO_MANY = f"the file has more than {MAX_OPTIONS:,} options; split it"
+TOO_MANY = f"the file has more than {MAX_OPTIONS:,} options"
 # A million of the widest vendor rows take about 400 MB.
 _MAX_BYTES = 2**30
 # Leaves room for titles, totals and notes. The exact count of options follows as rows are read.
@@ -59,7 +59,7 @@ def open_sheets(path: Path, encoding: str | None) -> list[Sheet]:
     """Each way to read the file. The caller knows which has its table."""
     data = _contents(path)
     if data.startswith(_OLD_OFFICE):
-        raise InvalidInput("the file is an xls or password-protected workbook; save it as plain xlsx or CSV")
+        raise InvalidInput("the file is an xls or password-protected workbook", "save it as plain xlsx or CSV")
     if data.startswith(_ZIP):
         return _worksheets(data)
     lines, guessed = decode(data, encoding)
@@ -83,11 +83,11 @@ def _contents(path: Path) -> bytes:
             while chunk := file.read(_CHUNK_BYTES):
                 data += chunk
                 if max(size, len(data)) > _MAX_BYTES:
-                    raise InvalidInput(f"the file is larger than {_MAX_BYTES / 2**30:g} GiB; split it")
+                    raise InvalidInput(f"the file is larger than {_MAX_BYTES / 2**30:g} GiB", "split it")
                 if not data.startswith((_ZIP, _OLD_OFFICE)):
                     lines += sum(1 for _ in _FILLED_LINE.finditer(chunk))
                 if lines > _MAX_LINES:
-                    raise InvalidInput(TOO_MANY)
+                    raise InvalidInput(TOO_MANY, "split it")
     except OSError as error:
         raise InvalidInput(f"cannot be read: {error.strerror}") from None
     return bytes(data)
@@ -130,7 +130,7 @@ def _worksheets(data: bytes) -> list[Sheet]:
 def _workbook_rows(sheet: Any) -> Iterator[Row]:
     # A sheet that declares every possible row usually has them merely formatted.
     if _MAX_LINES < (sheet.max_row or 0) < _SHEET_ROWS:
-        raise InvalidInput(TOO_MANY)
+        raise InvalidInput(TOO_MANY, "split it")
     sheet.reset_dimensions()  # some writers declare too few rows
     rows = enumerate(sheet.iter_rows(), start=1)
     while True:
@@ -161,6 +161,5 @@ def _reading_workbook() -> Iterator[None]:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which hold no values
             yield
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        raise InvalidInput(
-            "the file is a damaged workbook or another kind of archive; save it as xlsx or CSV"
-        ) from error
+        problem = "the file is a damaged workbook or another kind of archive"
+        raise InvalidInput(problem, "save it as xlsx or CSV") from error

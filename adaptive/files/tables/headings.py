@@ -1,10 +1,10 @@
 """A heading as a name and a unit, and the user's own mapping of headings to fields."""
 
 import re
-import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from adaptive.errors import argument
 from adaptive.files.sheets.column import Cell, as_text, folded
 
 _PUNCTUATION = re.compile(r"[\W_]")
@@ -52,6 +52,6 @@ def spelling(text: str) -> str:
     return _PUNCTUATION.sub("", text)
 
 
-def column_flag(field: str, heading: str) -> str:
-    """The flag that maps a heading, ready to paste."""
-    return "--column " + shlex.quote(f"{field}={heading}")
+def mapped_as(field: str, heading: str | None = "HEADING") -> str:
+    """The argument that reads a field from a heading, or from none."""
+    return argument("columns", heading, key=field)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
 
-from adaptive.files.tables.headings import Heading, column_flag
+from adaptive.files.tables.headings import Heading, mapped_as
 
 # Each field's headings, best first, without case, spaces, punctuation or unit.
 HEADINGS = {
@@ -58,6 +58,7 @@ _LIKENESS = 0.65
 _MOST_LISTED = 30
 # The fields that name an option and are kept as text.
 LABELS = ("symbol", "underlying")
+PRICE_FIELDS = ("bid", "ask", "quote")
 SIDE_AFFIX = re.compile(r"^(?:calls?|puts?|[cp]e(?=.)|[cp](?=.))|(?:calls?|puts?)$")
 
 
@@ -128,7 +129,7 @@ def advice(field: str, unused: Sequence[str]) -> str:
         return max(max(SequenceMatcher(None, name, known).ratio(), _LIKENESS * (known in words)) for known in names)
 
     likely = max(unused[: 10 * _MOST_LISTED], key=likeness)
-    return f", or name its column, as in {column_flag(field, likely if likeness(likely) >= _LIKENESS else 'HEADING')}"
+    return ", or name its column, as in " + mapped_as(field, likely if likeness(likely) >= _LIKENESS else "HEADING")
 
 
 def listing(unused: Sequence[str]) -> str:

@@ -14,13 +14,12 @@ from adaptive.files.sheets import cells
 from adaptive.files.sheets.column import Cell, Column, as_text, filled, reach
 from adaptive.files.sheets.rows import TOO_MANY, TOP_ROWS, Row, Sheet, is_remark
 from adaptive.files.tables import layouts
-from adaptive.files.tables.headings import Heading
+from adaptive.files.tables.headings import Heading, mapped_as
 from adaptive.files.tables.titles import facts
 
 # A title can hold one known heading by chance, and a sheet of notes two.
 _HEADINGS_OF_A_HEADER = 2
 _HEADINGS_OF_A_TABLE = 3
-_PRICES = {"bid", "ask", "quote"}
 _PLAIN_NUMBER = re.compile(r"\d[\d.,]*")
 
 
@@ -54,14 +53,13 @@ def find_header(sheets: Sequence[Sheet], mapping: Mapping[str, str]) -> Header:
     found = [_best_row(sheet, mapping) for sheet in sheets if sheet.top]
     chains = [header.sheet.name for header in found if header.sheet.name and header.score > _HEADINGS_OF_A_TABLE]
     if len(chains) > 1:
-        raise InvalidInput(f"sheets {chains[0]!r} and {chains[1]!r} both look like chains; save each as its own file")
+        raise InvalidInput(f"sheets {chains[0]!r} and {chains[1]!r} both look like chains", "save each as its own file")
     best = max(found, key=lambda header: header.score, default=None)
     if best is None or best.score < _HEADINGS_OF_A_HEADER:
         widest = max((filled(row) for sheet in sheets for _, row in sheet.top), key=len, default=[])
-        raise InvalidInput(
-            f"no header in the first {TOP_ROWS} rows; a chain needs right, strike and expiry: add these headings, "
-            "or name the file's own, as in --column strike=HEADING" + layouts.listing(widest)
-        )
+        problem = f"no header in the first {TOP_ROWS} rows; a chain needs right, strike and expiry"
+        remedy = "add these headings, or name the file's own, as in " + mapped_as("strike")
+        raise InvalidInput(problem, remedy + layouts.listing(widest))
     return best
 
 
@@ -81,7 +79,8 @@ def _best_row(sheet: Sheet, mapping: Mapping[str, str]) -> Header:
 def _lower_banners(rows: list[Row], mapping: Mapping[str, str]) -> None:
     """In a header of two lines, Strike may stand between Calls and Puts, over a gap. Move such headings down."""
     for (_, upper), (_, lower) in pairwise(rows):
-        if is_remark(lower) and "side" in _fields_named(upper, mapping) and _fields_named(lower, mapping) & _PRICES:
+        is_banner = is_remark(lower) and "side" in _fields_named(upper, mapping)
+        if is_banner and _fields_named(lower, mapping).intersection(layouts.PRICE_FIELDS):
             for at, cell in enumerate(upper[: len(lower)]):
                 if not as_text(lower[at]) and _fields_named([cell], mapping) - {"side"}:
                     upper[at], lower[at] = "", cell
@@ -101,7 +100,7 @@ def read_body(header: Header, mapping: Mapping[str, str], max_rows: int) -> Body
             titles.setdefault(len(lines), []).append((line, row))
             continue
         if len(lines) == max_rows:
-            raise InvalidInput(TOO_MANY)
+            raise InvalidInput(TOO_MANY, "split it")
         lines.append(line)
         excess.append(len(row) - len(names))
         spills.append(any(map(as_text, row[len(names) :])))
@@ -191,7 +190,7 @@ def _settled(rows: list[Row], in_other_table: bool) -> Iterator[tuple[int, list[
 def _rearranged(row: list[Cell], own: list[Cell], names: list[Cell]) -> list[Cell]:
     """A row of a section whose header differs from the first."""
     if len(row) != len(own) and reach(row) != reach(own):
-        raise InvalidInput("the file's sections have different headers, and rows that do not fit them; split it")
+        raise InvalidInput("the file's sections have different headers, and rows that do not fit them", "split it")
     by_name = dict(zip(_numbered(own), row, strict=False))
     return [by_name.get(name, "") for name in _numbered(names)]
 

@@ -29,14 +29,14 @@ def too_long(body: Body) -> np.ndarray:
 def too_short(body: Body) -> np.ndarray:
     """Rows with fewer cells than the rest, whose last cell would be at home in a later column."""
     lengths = body.excess + len(body.columns)
-    doubtful = np.zeros(len(lengths), dtype=bool)
+    shifted = np.zeros(len(lengths), dtype=bool)
     for length in np.unique(lengths[~_habitual(lengths) & (body.excess <= 0)]).tolist():
         later = {"blank"} if _most_end_in_a_delimiter(body) else set()
         for at, column in enumerate(body.columns[length:], start=length):
             later.update(column.map(_kind, object)[lengths > at])
         if later:
-            doubtful |= (lengths == length) & np.isin(body.columns[length - 1].map(_kind, object), list(later))
-    return doubtful
+            shifted |= (lengths == length) & np.isin(body.columns[length - 1].map(_kind, object), list(later))
+    return shifted
 
 
 def rejoined(columns: list[Column], column: Column) -> np.ndarray:

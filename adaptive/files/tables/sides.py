@@ -14,7 +14,6 @@ from adaptive.files.tables.headings import Heading
 
 _AFFIXES = [("calls", "puts"), ("call", "put"), ("ce", "pe"), ("c", "p")]
 _SIDE_WORD = re.compile(r"^\W*(?:calls?|ce(?=[\W_])|c)[\W_]*|[\W_]*calls?\W*$", re.IGNORECASE)
-_PRICES = ("bid", "ask", "quote")
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,8 @@ def find_twins(headings: Sequence[Heading], mapping: Mapping[str, str]) -> list[
                 break
     paired = {at for twin in twins for at in (twin.first, twin.second)}
     has_right = any(h.name in layouts.DESK.names("right") for at, h in enumerate(headings) if at not in paired)
-    priced = any(not twin.heading.name or layouts.field_of(twin.heading) in (*_PRICES, "symbol") for twin in twins)
+    own_fields = (*layouts.PRICE_FIELDS, "symbol")
+    priced = any(not twin.heading.name or layouts.field_of(twin.heading) in own_fields for twin in twins)
     return twins if priced and not has_right else []
 
 
@@ -97,7 +97,7 @@ def _puts_come_first(
     ]
     trends = np.zeros(2)
     for twin in twins:
-        if strikes and layouts.field_of(twin.heading) in _PRICES:
+        if strikes and layouts.field_of(twin.heading) in layouts.PRICE_FIELDS:
             steps = np.diff([_numbers(columns[twin.first]), _numbers(columns[twin.second])])
             trends += np.nansum(np.sign(steps) * np.sign(np.diff(_numbers(strikes[0]))), axis=1)
     return bool(trends[0] > 0 > trends[1])

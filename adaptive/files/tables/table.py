@@ -11,7 +11,7 @@ from adaptive.files.sheets import cells
 from adaptive.files.sheets.column import Column, as_text, is_blank
 from adaptive.files.sheets.rows import MAX_OPTIONS, Sheet
 from adaptive.files.tables import layouts, shifts, sides, titles, units
-from adaptive.files.tables.headings import Heading, column_flag
+from adaptive.files.tables.headings import Heading, mapped_as
 from adaptive.files.tables.sections import Body, find_header, read_body
 
 Headed = tuple[Heading, Column]
@@ -45,9 +45,9 @@ class Table:
     def take(self, name: str, source: Headed) -> None:
         self.headings[name], self.fields[name] = source
 
-    def refusal(self, problem: str, name: str) -> InvalidInput:
+    def refusal(self, problem: str, remedy: str, name: str) -> InvalidInput:
         """For a file that lacks the field `name`."""
-        return InvalidInput(problem + layouts.advice(name, self.unused) + layouts.listing(self.unused))
+        return InvalidInput(problem, remedy + layouts.advice(name, self.unused) + layouts.listing(self.unused), name)
 
 
 def tabulate(sheets: Sequence[Sheet], mapping: Mapping[str, str], given: Collection[str]) -> Table:
@@ -85,16 +85,16 @@ def _check_mapping(mapping: Mapping[str, str], headings: Sequence[Heading]) -> N
     for ours, theirs in mapping.items():
         if theirs and not any(heading.is_called(theirs) for heading in headings):
             texts = ", ".join(dict.fromkeys(repr(heading.text) for heading in headings if heading.text))
-            raise InvalidInput(f"{column_flag(ours, theirs)} names no heading of the file, which has {texts}")
+            problem = mapped_as(ours, theirs) + f" names no heading of the file, which has {texts}"
+            raise InvalidInput(problem, field="columns", given=theirs)
 
 
 def _check_sides(table: Table, twinned: set[str]) -> None:
-    for name in ("bid", "ask", "quote"):
+    for name in layouts.PRICE_FIELDS:
         if name in table.headings and (text := table.headings[name].text) not in twinned:
-            raise InvalidInput(
-                f"calls and puts are side by side, but only one {name} column is known, {text!r}; name both, "
-                f"as in --column call_{name}=HEADING --column put_{name}=HEADING" + layouts.listing(table.unused)
-            )
+            problem = f"calls and puts are side by side, but only one {name} column is known, {text!r}"
+            remedy = "name both, as in " + mapped_as(f"call_{name}") + " and " + mapped_as(f"put_{name}")
+            raise InvalidInput(problem, remedy + layouts.listing(table.unused), name)
 
 
 def _take_columns(table: Table, headed: list[Headed], ignored: Collection[str | None], given: Collection[str]) -> None:
@@ -142,8 +142,8 @@ def _only(name: str, found: list[Headed]) -> Headed:
     if len(found) == 1 or name == "quote_time":
         return found[0]
     text = found[0][0].text
-    choice = "" if found[1][0].is_called(text) else f", or add {column_flag(name, text)}"
-    raise InvalidInput(f"the header has {len(found)} columns named {text!r}; keep one{choice}")
+    choice = "" if found[1][0].is_called(text) else ", or add " + mapped_as(name, text)
+    raise InvalidInput(f"the header has {len(found)} columns named {text!r}", "keep one" + choice, name, text)
 
 
 def _name(pair: Headed) -> str:
@@ -168,7 +168,7 @@ def _has_symbols(column: Column) -> bool:
 def _is_volume(pair: Headed, headed: list[Headed]) -> bool:
     heading, column = pair
     counts = [_COUNT.fullmatch(as_text(cell)) for cell in column.values if not is_blank(cell)]
-    is_quoted = any(layouts.field_of(other) in ("bid", "ask", "quote") for other, _ in headed)
+    is_quoted = any(layouts.field_of(other) in layouts.PRICE_FIELDS for other, _ in headed)
     return heading.name == "vol" and not heading.unit and is_quoted and bool(counts) and all(counts)
 
 
@@ -191,7 +191,7 @@ def _note_fallback(table: Table, name: str, heading: Heading) -> None:
     if name == "quote" and heading.name in layouts.LAST_TRADES.split():
         table.notes.append(f"the quotes are last trades, from {heading.text!r}, and may be older than the spot")
     elif name in ("quote", "quote_date", "spot"):
-        table.notes.append(f"{name} is taken from {heading.text!r}; --column {name}=HEADING names another")
+        table.notes.append(f"{name} is taken from {heading.text!r}; " + mapped_as(name) + " names another")
 
 
 def _take_titles(table: Table, body: Body, ignored: Collection[str | None], given: Collection[str]) -> None:

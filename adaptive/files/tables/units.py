@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 from adaptive.errors import InvalidInput
-from adaptive.files.tables.headings import Heading, column_flag
+from adaptive.files.tables.headings import Heading, mapped_as
 
 DAYS_PER_YEAR = 365
 MONEY = ("strike", "spot", "spot_bid", "spot_ask", "bid", "ask", "quote")
@@ -46,17 +46,16 @@ def divisors(headings: Mapping[str, Heading]) -> dict[str, float]:
     currencies = {code: heading for heading in prices.values() if (code := _currency(heading))}
     if len(currencies) > 1:
         one, other, *_ = currencies.values()
-        raise InvalidInput(f"{one.text!r} and {other.text!r} are in different currencies; convert one of them")
+        raise InvalidInput(f"{one.text!r} and {other.text!r} are in different currencies", "convert one of them")
     small = [field for field in prices if found[field] == 100]
     if len(small) == len(prices):
         return found | dict.fromkeys(small, 1.0)  # any one unit serves
     for field, heading in prices.items():
         if small and not heading.unit:
             unit = prices[small[0]].unit
-            raise InvalidInput(
-                f"{prices[small[0]].text!r} is in {unit}, but {heading.text!r} states no unit; add "
-                f"{column_flag(f'{field} ({unit})', heading.text)}, or the same with (plain) if it is in whole units"
-            )
+            problem = f"{prices[small[0]].text!r} is in {unit}, but {heading.text!r} states no unit"
+            remedy = "add " + mapped_as(f"{field} ({unit})", heading.text)
+            raise InvalidInput(problem, remedy + ", or the same with (plain) if it is in whole units", field)
     return found
 
 
@@ -71,7 +70,5 @@ def _divisor(field: str, heading: Heading) -> float:
         return table[heading.unit] / (DAYS_PER_YEAR if field == "days" else 1)
     if _REMARK.fullmatch(heading.unit) or is_percent(heading) or (field in MONEY and _currency(heading)):
         return 1.0
-    raise InvalidInput(
-        f"the unit in the heading {heading.text!r} is unknown; convert the column, or if it needs no scaling add "
-        + column_flag(f"{field} (plain)", heading.text)
-    )
+    remedy = "convert the column, or if it needs no scaling add " + mapped_as(f"{field} (plain)", heading.text)
+    raise InvalidInput(f"the unit in the heading {heading.text!r} is unknown", remedy, field, heading.text)
