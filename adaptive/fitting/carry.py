@@ -95,7 +95,7 @@ def _pairs(quotes: Quotes) -> dict[float, Rows]:
     if not len(puts):
         quotes.require(1, "implying the carry")
         problem = "chain has no strike with both a put and a call quoted, so it implies no carry"
-        raise InvalidInput(problem, "give " + argument("dividend_yield"))
+        raise InvalidInput(problem, "give a " + argument("dividend_yield"))
     puts = puts[np.argsort(rows["strike"][puts])]
     return {term: rows[np.array([puts, calls[puts]])[:, terms[puts] == term]] for term in np.unique(terms[puts])}
 
