@@ -1,3 +1,3 @@
-from adaptive.cli import main
+from adaptive.cli import run_and_exit
 
-main()
+run_and_exit()

@@ -51,7 +51,7 @@ def interpolate(nodes: Array, values: Array, errors: Array, points: Array, size:
 
     A point with too few, or with all of them on one side, gets an infinite error unless it is on a node.
     """
-    found, doubts = np.zeros(values.shape[1:]), np.zeros(values.shape[1:])
+    found, bounds = np.zeros(values.shape[1:]), np.zeros(values.shape[1:])
     for p, point in enumerate(points):
         chosen, on_node = _around(nodes, values[:, 0, p], point, size), False
         for j in chosen:
@@ -60,7 +60,7 @@ def interpolate(nodes: Array, values: Array, errors: Array, points: Array, size:
                 weight *= (point - nodes[other]) / (nodes[j] - nodes[other]) if other != j else 1.0
             for q in range(values.shape[1] if weight else 0):
                 found[q, p] += weight * values[j, q, p]
-                doubts[q, p] += abs(weight) * errors[j, q, p]
+                bounds[q, p] += abs(weight) * errors[j, q, p]
         for q in range(0 if on_node else values.shape[1]):
-            doubts[q, p] += _roughness(nodes, values[:, q, p], chosen, point) if len(chosen) == size else math.inf
-    return found, doubts
+            bounds[q, p] += _roughness(nodes, values[:, q, p], chosen, point) if len(chosen) == size else math.inf
+    return found, bounds

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators import Array
-from estimators.jit import kernel
+from estimators.jit import kernel, long_kernel
 
 # With resolutions about 1.6 apart, this many times the change in the extrapolated value covers its error for
 # any order of convergence from 1 up.
@@ -57,7 +57,7 @@ def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight:
     return found
 
 
-@kernel
+@long_kernel
 def extrapolate_apart(values: Array, resolutions: NDArray[np.intp], correction_weight: float, resolved: bool) -> Array:
     """`extrapolate`, for a method with errors in space and in time, which can cancel at these resolutions alone.
 
@@ -67,9 +67,10 @@ def extrapolate_apart(values: Array, resolutions: NDArray[np.intp], correction_w
     last_three = resolutions[-3:]
     in_time = np.empty((values.shape[0], 3, values.shape[2], values.shape[3]))
     in_space = np.empty_like(in_time)
-    for q, m, n, p in np.ndindex(in_time.shape):
-        in_time[q, m, n, p] = values[q, m - 1 if m else -3, n, p]
-        in_space[q, m, n, p] = values[q, m - 3, n, p] - in_time[q, m, n, p]
+    for q, m, n in np.ndindex(in_time.shape[:3]):
+        for p in range(values.shape[3]):
+            in_time[q, m, n, p] = values[q, m - 1 if m else -3, n, p]
+            in_space[q, m, n, p] = values[q, m - 3, n, p] - in_time[q, m, n, p]
     found = extrapolate(values, resolutions, correction_weight, resolved)
     by_time = extrapolate(in_time, last_three, correction_weight, resolved)
     by_space = extrapolate(in_space, last_three, correction_weight, resolved)

@@ -3,7 +3,7 @@
 from importlib import import_module
 
 from studies import NAMES
-from studies.report import arguments, conduct
+from studies.tools.report import arguments, conduct
 
 if __name__ == "__main__":
     options = arguments(__doc__)

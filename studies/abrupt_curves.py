@@ -12,7 +12,7 @@ import adaptive as ad
 from adaptive.inputs.market import accrued
 from studies.cases.draw import DAY, Draw
 from studies.compliance import TIGHT, UNCHECKED, summary
-from studies.report import Report, main
+from studies.tools.report import Report, main
 
 MARKETS, ROWS = 1000, 100
 QUICK_MARKETS = 6

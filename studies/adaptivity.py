@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.planning.price_error import to_price_error
+from adaptive.engine.planning.two_passes import to_price_error
 from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
 from estimators import Array
-from studies.desk_adaptivity import on_desk_inputs
-from studies.fixed_meshes import SINH_WIDTHS, marched, quotes
 from studies.independent import conventions, integral_equation, textbook, trees
-from studies.report import Report, main, panels, timed
+from studies.parts.desk_adaptivity import on_desk_inputs
+from studies.tools.fixed_meshes import SINH_WIDTHS, marched, quotes
+from studies.tools.report import Report, main, panels, timed
 
 Put = tuple[float, float, float, float, float, float]  # spot, strike, expiry, rate, dividend_yield, vol
 
@@ -37,7 +37,7 @@ def adaptive_mesh(problem: Problem, cells: int) -> Array:
 
 
 def sinh_mesh(spreads: float, problem: Problem, cells: int) -> Array:
-    axis = problem.axes[0]
+    axis = problem.equation.axes[0]
     width = spreads * axis.spread
     return np.exp(
         width * np.sinh(_even_through_zero(math.asinh(axis.low / width), math.asinh(axis.high / width), cells))
@@ -45,7 +45,7 @@ def sinh_mesh(spreads: float, problem: Problem, cells: int) -> Array:
 
 
 def uniform_mesh(problem: Problem, cells: int) -> Array:
-    return np.exp(_even_through_zero(problem.axes[0].low, problem.axes[0].high, cells))
+    return np.exp(_even_through_zero(problem.equation.axes[0].low, problem.equation.axes[0].high, cells))
 
 
 def _even_through_zero(low: float, high: float, cells: int) -> Array:

@@ -7,11 +7,10 @@ import numpy as np
 
 import adaptive as ad
 from adaptive.engine.problem import Settings
-from adaptive.mesh.axes import End
 from adaptive.problems.posing import pose
-from studies.fixed_meshes import marched, quotes
 from studies.independent import integral_equation
-from studies.report import Report, main, panels, timed
+from studies.tools.fixed_meshes import marched, quotes
+from studies.tools.report import Report, main, panels, timed
 
 RATE, VOL, STRIKE, TOP, CELL, STEPS = 0.03, 0.4, 100.0, 0.8, 0.005, 200
 # Expiry and yield; then for each cut a, the spots with the paper's values without the condition (FDE) and with it
@@ -35,8 +34,8 @@ def on_short_domain(call: ad.Vanilla, model: ad.BlackScholes, spots: list[int], 
     problem = pose(call, model, np.array(spots, float), Settings(moving=False, transparent=rule == "exact"))
     x = np.exp(CELL * np.arange(round(cut / CELL), round(TOP / CELL) + 1))
     if rule == "zero":
-        problem.layers = (problem.layers[0]._replace(low=float(x[0])),)
-        problem.axes = (problem.axes[0]._replace(ends=(End.CLOSED, End.OPEN)),)
+        knock_out = ad.Barrier(call, lower=call.strike * float(x[0]) * (1 + 1e-12))
+        problem = pose(knock_out, model, np.array(spots, float), Settings(moving=False))
     return quotes(marched(problem, (x,), STEPS))[0].tolist()
 
 

@@ -1,20 +1,18 @@
 """Dubois and Lelièvre's figures 3 and 4, and Meyer's table 2 from the equation in spot and average."""
 
-from functools import partial
-
 import numpy as np
 
 import adaptive as ad
 from adaptive.engine.checking.nested import Checked, check
-from adaptive.engine.planning.price_error import to_price_error
-from adaptive.engine.problem import Settings
+from adaptive.engine.planning.two_passes import to_price_error
+from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.method import Method
-from adaptive.problems.paths.spot_and_average import SpotAndAverageProblem
+from adaptive.problems.paths.spot_and_average import SpotAndAverage
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
-from studies.fixed_meshes import marched, quotes
 from studies.independent import asian
-from studies.report import Report, main, panels
+from studies.tools.fixed_meshes import marched, quotes
+from studies.tools.report import Report, main, panels
 
 # Figure 3: the paper's reference price and delta, and its errors in them by N.
 PRICE, DELTA = 1.697058, 0.6334899
@@ -37,9 +35,12 @@ PAPER_PRICES = {
 
 def in_two_dimensions(contract: ad.Asian, market: ad.Model, spot: float, tol: float) -> Checked:
     """Any fixed-strike Asian by the equation that `price` keeps for early exercise."""
-    return check(
-        partial(SpotAndAverageProblem, contract, market, np.array([spot])), Settings(), tol, Method(), Work(60.0)
-    )
+
+    def posed(settings: Settings) -> Problem:
+        path = SpotAndAverage(contract, market, np.array([spot]), settings)
+        return Problem(path, path.market.calendar, path, path.settings)
+
+    return check(posed, Settings(), tol, Method(), Work(60.0))
 
 
 def run(report: Report) -> None:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 import adaptive as ad
-from studies import books
 from studies.independent import integral_equation
-from studies.report import Report, main, panels, timed
+from studies.parts import books
+from studies.tools.report import Report, main, panels, timed
 
 STRIKE = 100.0
 Case = tuple[ad.Vanilla, Any, float]
@@ -62,13 +62,13 @@ def ours(tolerance: float, case: Case) -> float:
 
 
 def theirs(engine: Callable[[Any, float], Any], case: Case) -> float:
-    from studies.quantlib_engines import valuation
+    from studies.tools.quantlib_engines import valuation
 
     return valuation(case[0], engine(*case[1:]))()
 
 
 def single_options(report: Report) -> None:
-    from studies.quantlib_engines import finite_differences, fixed_point
+    from studies.tools.quantlib_engines import finite_differences, fixed_point
 
     rows = []
     for family, (tolerances, grids) in report.each(FAMILIES.items(), "single options"):
@@ -110,7 +110,7 @@ def single_options(report: Report) -> None:
 
 
 def with_jumps(report: Report) -> None:
-    from studies.quantlib_engines import finite_differences
+    from studies.tools.quantlib_engines import finite_differences
 
     random, jumps = np.random.default_rng(report.seed), ad.LognormalJumps(0.5, -0.15, 0.2)
     rows = []

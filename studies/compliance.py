@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import adaptive as ad
-from adaptive.books.columns import is_lognormal
+from adaptive.books.running.columns import is_lognormal
 from adaptive.engine.checking.nested import check
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
@@ -22,7 +22,7 @@ from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
 from studies.cases import Case, case
 from studies.cases.sensitivities import LAST_SHARE, SHIFTS, examine_boundary, examine_greeks, examine_reused_plan
-from studies.report import Report, main, panels
+from studies.tools.report import Report, main, panels
 
 CASES, GREEK_CASES, BOUNDARY_CASES, PLAN_CASES = 7000, 900, 200, 200
 QUICKER = 50  # times fewer cases in a quick run

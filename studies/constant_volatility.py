@@ -8,10 +8,10 @@ import adaptive as ad
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
-from studies.fixed_meshes import marched
-from studies.published import SEYDEL_MODEL, SEYDEL_PUT, SEYDEL_VALUE
-from studies.report import Report, main, panels, timed
-from studies.steps import draw_estimates, draw_steps
+from studies.tools.fixed_meshes import marched
+from studies.tools.published import SEYDEL_MODEL, SEYDEL_PUT, SEYDEL_VALUE
+from studies.tools.report import Report, main, panels, timed
+from studies.tools.steps import draw_estimates, draw_steps
 
 VARIANTS: tuple[ad.Variant, ...] = ("C1a", "C1b", "C2")
 EPS = 1e-3

@@ -10,7 +10,7 @@ from studies.cases.draw import Skew
 from studies.independent import conventions, heston, payoffs, trees
 from studies.independent.monte_carlo import estimate
 from studies.independent.paths import simulate
-from studies.report import Report, main, panels
+from studies.tools.report import Report, main, panels
 
 SPOT, STRIKE, EXPIRY, RATE, YIELD, VOL = 100.0, 100.0, 1.0, 0.05, 0.02, 0.25
 MARKET = (EXPIRY, RATE, YIELD)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import adaptive as ad
-from studies.report import Report, main, panels
+from studies.tools.report import Report, main, panels
 
 SPOT = 100.0
 TRUTH: dict[str, Any] = {"v0": 0.04, "kappa": 2.0, "theta": 0.06, "xi": 0.7, "rho": -0.7}

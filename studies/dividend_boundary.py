@@ -4,7 +4,7 @@ import numpy as np
 
 import adaptive as ad
 from studies.independent import integral_equation
-from studies.report import Report, main, panels
+from studies.tools.report import Report, main, panels
 
 RATE, VOL = 0.12, 0.4
 PUT = ad.Vanilla("put", 1.0, 0.5, "american")

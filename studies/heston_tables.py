@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from estimators import Array
-from studies import heston_printed as printed
-from studies.heston_domain import STRIKE, TOP_SPOT, TOP_VARIANCE, Run, solved
-from studies.heston_printed import MESHES, VARIANTS, Case, Nodes
-from studies.heston_steps import explain
 from studies.independent import heston, heston_grid
-from studies.published import HESTON_MODEL, HESTON_PUT, HESTON_SPOTS, HESTON_VALUES
-from studies.report import Report, main
-from studies.steps import draw_estimates, draw_steps
+from studies.parts import heston_printed as printed
+from studies.parts.heston_domain import STRIKE, TOP_SPOT, TOP_VARIANCE, Run, solved
+from studies.parts.heston_printed import MESHES, VARIANTS, Case, Nodes
+from studies.parts.heston_steps import explain
+from studies.tools.published import HESTON_MODEL, HESTON_PUT, HESTON_SPOTS, HESTON_VALUES
+from studies.tools.report import Report, main
+from studies.tools.steps import draw_estimates, draw_steps
 
 VARIANCES = tuple(HESTON_VALUES)
 QUICK_LEVEL, FULL_LEVEL = 2, 4  # of the independent solver

@@ -6,14 +6,14 @@ from typing import get_args
 import numpy as np
 
 import adaptive as ad
-from adaptive.engine.planning.price_error import to_price_error
+from adaptive.engine.planning.two_passes import to_price_error
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
 from adaptive.problems.posing import pose
 from adaptive.solvers.work import Work
-from studies.fixed_meshes import marched, quotes
-from studies.published import HESTON_MODEL, HESTON_PUT
-from studies.report import Report, main, panels, timed
+from studies.tools.fixed_meshes import marched, quotes
+from studies.tools.published import HESTON_MODEL, HESTON_PUT
+from studies.tools.report import Report, main, panels, timed
 
 STEPS, TOLERANCE = 30, 1e-8
 

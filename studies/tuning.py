@@ -13,6 +13,7 @@ import pandas as pd
 
 from adaptive.engine import tuning
 from adaptive.engine.checking.nested import check
+from adaptive.engine.planning import stock
 from adaptive.engine.problem import Settings
 from adaptive.engine.stepping.method import Method
 from adaptive.problems import posing
@@ -20,8 +21,9 @@ from adaptive.problems.market.domain import reach_for
 from adaptive.solvers import costs
 from adaptive.solvers.base import Stalled
 from adaptive.solvers.work import OutOfWork, Work
+from estimators.interpreter import interpret
 from studies.cases import Case, case, desk, textbook
-from studies.report import Report, main, panels
+from studies.tools.report import Report, main, panels
 
 KINDS = (
     *[textbook.american] * 3,
@@ -39,7 +41,7 @@ CASES, QUICK_CASES = 30 * len(KINDS), len(KINDS)
 LIMIT = 0.5  # nominal seconds; a case that needs more counts as refused, at twice this
 MANY_SPOTS = np.exp(np.linspace(-0.5, 0.5, 21))  # times the spot, in one case in five
 NUMBERS = [name for name in vars(tuning) if name.isupper()]
-FACTORS = {name: (0.9, 1.1) if name == "BUDGET_POWER" else (0.5, 2.0) for name in NUMBERS}
+FACTORS = {name: (0.9, 1.1) if name.endswith("POWER") else (0.5, 2.0) for name in NUMBERS}
 
 
 @cache
@@ -69,6 +71,9 @@ def trial(change: tuple[str, float], count: int, seed: int) -> Any:
     usual = getattr(tuning, name)
     scaled = {axes: factor * value for axes, value in usual.items()} if isinstance(usual, dict) else factor * usual
     setattr(tuning, name, scaled)
+    for rule in ("fineness", "cell_sizes", "step_roots"):  # compiled, they would keep the usual numbers
+        if hasattr(kernel := getattr(stock, rule), "py_func"):
+            setattr(stock, rule, partial(interpret, kernel.py_func))
     try:
         return np.array([measure(index, seed) for index in range(count)]).T
     finally:

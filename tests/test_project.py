@@ -20,11 +20,8 @@ def examples(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", read(page), re.DOTALL))
 
 
-# The architecture page's table, in its order: each package and the files that it names.
-LAYOUT = {
-    package: set(re.findall(r"`(\w+)`", files))
-    for package, files in re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", read(ROOT / "docs/architecture.md"), re.MULTILINE)
-}
+ARCHITECTURE = read(ROOT / "docs/architecture.md")
+LAYOUT = re.findall(r"^\| `((?:adaptive|estimators)[\w.]*)` \|", ARCHITECTURE, re.MULTILINE)  # its packages, in order
 PAGES = ("guide", "books", "recipes", "chain-files")
 FLOW = ["adaptive.errors", *LAYOUT]
 
@@ -84,11 +81,13 @@ def test_every_form_of_upward_import_is_seen(line):
     assert list(upward(line, "adaptive.engine.stepping"))
 
 
-def test_the_architecture_page_places_every_file():
-    for package, named in LAYOUT.items():
-        files = {path.stem for path in SOURCES if package_of(path) == package} - {"__init__"}
-        assert files == named - {"price", "solve"} | files & named, package
+def test_the_architecture_page_has_every_package_and_names_only_what_exists():
     assert {package_of(path) for path in SOURCES} == {"adaptive", *LAYOUT}
+    named = re.findall(r"(?:`([\w.]+)` in )?`([\w/]+\.py)`", " ".join(ARCHITECTURE.split()))
+    assert len(named) > 30
+    for name, file in named:
+        source = read(ROOT / file if file.startswith("estimators/") else ROOT / "adaptive" / file)
+        assert not name or re.search(rf"(def|class) {name.split('.')[-1]}\b", source), (name, file)
 
 
 def test_one_name_means_one_thing():

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from adaptive.books.columns import contracts_of
-from adaptive.books.executors import executor_or_threads
 from adaptive.books.frames import Sheet
 from adaptive.books.inverting import ANSWERS, Book, invert
 from adaptive.books.many import model_for_each
-from adaptive.books.progress import shown
 from adaptive.books.routing import price_columns, price_contracts
+from adaptive.books.running.columns import contracts_of
+from adaptive.books.running.executors import Run, executor_or_threads
+from adaptive.books.running.progress import shown
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import items
 from adaptive.inputs.dates import Clock, Date, DayCount, undated
@@ -51,7 +51,8 @@ def price_chain(
 
     `tol` is by default 1e-5 of each strike. A row whose `status` is not "ok" has the reason there, and NaN results.
     """
-    terms, wanted = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}, extra_greeks(greeks)
+    terms = {"rate": rate, "dividend_yield": dividend_yield, "vol": vol}
+    wanted = extra_greeks(greeks)
     sheet = Sheet(chain, Clock.of(today, day_count))
     rest = {"dividends": items("dividends", dividends, "a list of dividends"), "future": future, "escrowed": escrowed}
     if model is None:
@@ -64,10 +65,10 @@ def price_chain(
     rows["tol"] = DEFAULT_TOLERANCE * rows["strike"] if tol is None else sheet.tolerances(tol)
     with executor_or_threads(executor) as pool, shown("Pricing", len(rows)) as progress:
         if isinstance(model, Model):
-            priced = price_columns(rows, model, wanted, pool, progress)
+            priced = price_columns(rows, model, Run(wanted, pool, progress))
         else:
             own = [models[row] for row in sheet.valid.tolist()]
-            priced = price_contracts(contracts_of(rows), own, rows["spot"], rows["tol"], wanted, pool, progress)
+            priced = price_contracts(contracts_of(rows), own, rows["spot"], rows["tol"], Run(wanted, pool, progress))
     results = {"price": priced.quotes[0], "error": priced.errors[0]} | dict(
         zip(ALWAYS, priced.quotes[1:], strict=False)
     )
@@ -98,14 +99,16 @@ def invert_chain(
     sheet = Sheet(chain, Clock.of(today, day_count))
     terms = {"rate": rate, "dividend_yield": dividend_yield, "vol": 0.0}
     market = sheet.market(terms, dividends=dividends, future=future, escrowed=escrowed)
-    quotes, sides = sheet.quotes(), {name: sheet.numbers(name, np.nan) for name in ("bid", "ask")}
+    quotes = sheet.quotes()
+    sides = {name: sheet.numbers(name, np.nan) for name in ("bid", "ask")}
     rows = sheet.valid_rows(market)
     tols = None if tol is None else sheet.tolerances(tol)
     sided = {name: np.flatnonzero(side[sheet.valid] > 0) for name, side in sides.items()}
     total = len(rows) + sum(map(len, sided.values()))
     with executor_or_threads(executor) as pool, shown("Inverting", total) as progress:
         found = invert(Book(rows, market, pool), quotes[sheet.valid], tols, progress)
-        results, beside = dict(zip(ANSWERS, found.numbers, strict=True)), {}
+        results = dict(zip(ANSWERS, found.numbers, strict=True))
+        beside = {}
         for name, some in sided.items():
             beside[f"{name}_vol"] = vols = np.full(len(rows), np.nan)
             if len(some):

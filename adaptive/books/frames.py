@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from adaptive.books.columns import ROW, Indices, Rows
 from adaptive.books.many import MAX_CONTRACTS, one_each
+from adaptive.books.running.columns import ROW, Indices, Rows
 from adaptive.errors import OK, InvalidInput, argument
 from adaptive.inputs.checks import LARGEST, MAX_VOL, MAX_YEARS, SMALLEST, amount, refuse, word
 from adaptive.inputs.contracts import NO_TIME, STYLES, Vanilla, right_of
@@ -85,7 +85,9 @@ class Sheet:
         if chain.columns.has_duplicates:
             name = chain.columns[chain.columns.duplicated()][0]
             raise InvalidInput(f"chain has two columns named {name!r}", "drop one", "chain", name)
-        self._chain, self._own, self.clock = chain, ["strike", "expiry", "spot"], clock
+        self._chain = chain
+        self._own = ["strike", "expiry", "spot"]
+        self.clock = clock
         self._reasons: dict[int, str] = {}
         self.valid: Indices = np.arange(len(chain))
         if "status" in chain:
@@ -130,7 +132,9 @@ class Sheet:
         rows = np.zeros(len(self._chain), ROW)
         signs = self._words("right", lambda cell: 1.0 if right_of(cell) == "call" else -1.0)
         american = self._words("exercise", lambda cell: word("exercise", cell, STYLES) == "american")
-        rows["sign"], rows["american"], fine = signs, american > 0, np.isfinite(signs + american)
+        rows["sign"] = signs
+        rows["american"] = american > 0
+        fine = np.isfinite(signs + american)
         for name in self._own:
             rows[name] = values = self.numbers(name, 0.0 if name == "dividend_yield" else None)
             fine &= (RANGES[name][0] <= values) & (values <= RANGES[name][1])
@@ -148,7 +152,8 @@ class Sheet:
         self, results: dict[str, Array], reasons: dict[int, str], regardless: dict[str, Array] | None = None
     ) -> pd.DataFrame:
         """The chain with columns for the valid rows. Those with `reasons` keep only what holds `regardless`."""
-        columns, failed = {}, self.valid[list(reasons)]
+        columns = {}
+        failed = self.valid[list(reasons)]
         for name, values in (results | (regardless or {})).items():
             columns[name] = column = np.full(len(self._chain), np.nan)
             column[self.valid if self._reasons else slice(None)] = values
@@ -168,7 +173,8 @@ class Sheet:
             remedy = "give " + argument("today", ...)
             raise InvalidInput("the expiry column has dates, and today is never guessed", remedy, "expiry")
         codes, distinct = pd.factorize(expiries)
-        lives, faults = np.full(len(distinct) + 1, np.nan), {}
+        lives = np.full(len(distinct) + 1, np.nan)
+        faults = {}
         for code, cell in enumerate(distinct):
             try:
                 lives[code] = self.clock.life(when("expiry", cell, 0.0, MAX_YEARS))
@@ -204,7 +210,8 @@ class Sheet:
         try:
             style = word("exercise", cells.pop("exercise"), STYLES)
             contract = Vanilla(cells.pop("right"), cells.pop("strike"), cells.pop("expiry"), style)  # type: ignore[arg-type]
-            spot, its_model = amount("spot", cells.pop("spot")), model if isinstance(model, Model) else model[index]
+            spot = amount("spot", cells.pop("spot"))
+            its_model = model if isinstance(model, Model) else model[index]
             its_model = replace(its_model, **cells) if cells else its_model  # type: ignore[type-var]
             posing.check_pairing(contract, its_model)
             posing.check_spots(contract, its_model, (spot,))

@@ -9,11 +9,11 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive.books.columns import rows_of
-from adaptive.books.executors import executor_or_threads
 from adaptive.books.inverting import Book, invert
 from adaptive.books.many import MAX_CONTRACTS, one_each
-from adaptive.books.progress import shown
+from adaptive.books.running.columns import rows_of
+from adaptive.books.running.executors import executor_or_threads
+from adaptive.books.running.progress import shown
 from adaptive.errors import OK, InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SMALLEST, items, refuse
 from adaptive.inputs.contracts import Vanilla
@@ -98,7 +98,8 @@ def implied_vol(
     the reason. For a list it is an ImpliedVols, and `quote`, `spot` and `tol` may each be a list too.
     `future` and `escrowed` are as on a model, and `today` is as in `price`.
     """
-    clock, single = Clock.of(today, day_count), isinstance(contract, Vanilla)
+    clock = Clock.of(today, day_count)
+    single = isinstance(contract, Vanilla)
     market = undated(BlackScholes(rate, 0.0, dividend_yield, dividends, future=future, escrowed=escrowed), clock)
     given: Any = (contract,) if single else items("contract", contract, "a Vanilla or a list of them", MAX_CONTRACTS)
     contracts = [undated(each, clock) for each in given]

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.books import black
-from adaptive.books.columns import Indices, Priced, Rows
-from adaptive.books.executors import Progress, ignore, in_pieces
+from adaptive.books.lognormal import black
+from adaptive.books.lognormal.timeline import timeline
 from adaptive.books.routing import price_columns, price_contracts
-from adaptive.books.timeline import timeline
+from adaptive.books.running.columns import Indices, Priced, Rows
+from adaptive.books.running.executors import Progress, Run, in_pieces
 from adaptive.inputs.checks import MAX_VOL, SAME_DATE
 from adaptive.inputs.contracts import Vanilla
 from adaptive.inputs.models import BlackScholes
@@ -51,29 +51,32 @@ class Book(NamedTuple):
         rows = self.rows.take(chosen)  # several times faster than indexing, for records
         rows["vol"], rows["tol"] = vols, tols
         if self.listed is None:
-            return price_columns(rows, self.market, greeks, self.executor, ignore)
+            return price_columns(rows, self.market, Run(greeks, self.executor))
         contracts = [self.listed[row] for row in chosen.tolist()]
         models = [replace(self.market, vol=vol) for vol in vols.tolist()]
-        return price_contracts(contracts, models, rows["spot"], tols, greeks, self.executor, ignore)
+        return price_contracts(contracts, models, rows["spot"], tols, Run(greeks, self.executor))
 
 
 @np.errstate(all="ignore")
 def invert(book: Book, quotes: Array, tols: Array | None, progress: Progress, guesses: Array | None = None) -> Inverted:
     """A quote with no volatility gets a reason, and stops no other. `guesses` may have gaps."""
-    rows, market = book.rows, timeline(book.market)
-    found, known = (
-        Inverted(np.full((len(ANSWERS), len(rows)), np.nan), {}, set()),
-        np.empty((black.EXACT + 2, len(rows))),
-    )
+    rows = book.rows
+    market = timeline(book.market)
+    found = Inverted(np.full((len(ANSWERS), len(rows)), np.nan), {}, set())
+    known = np.empty((black.EXACT + 2, len(rows)))
     rows["quote"] = quotes
     for part, answer in in_pieces(partial(_first_look, market), rows, book.executor):
         known[:, part] = answer
-    lowest, vols, exact = known[black.FLOOR], known[-1], known[black.EXACT] > 0
+    lowest = known[black.FLOOR]
+    vols = known[-1]
+    exact = known[black.EXACT] > 0
     usual = DEFAULT_TOLERANCE * rows["strike"]
     least = np.fmax(LEAST_OF_STRIKE * rows["strike"], LEAST_OF_QUOTE * quotes)
     if book.listed is not None:
         still = book.price(np.arange(len(rows)), np.zeros(len(rows)), PRICE_SHARE * (usual if tols is None else tols))
-        lowest, least, exact = still.quotes[0], np.maximum(least, still.errors[0] / PRICE_SHARE), exact & False
+        lowest = still.quotes[0]
+        least = np.maximum(least, still.errors[0] / PRICE_SHARE)
+        exact = exact & False
         found.reasons.update(still.reasons)
         found.out_of_reach.update(still.reasons)
     if tols is None:
@@ -94,7 +97,8 @@ def invert(book: Book, quotes: Array, tols: Array | None, progress: Progress, gu
 @np.errstate(all="ignore")
 def _first_look(market: Array, rows: Rows) -> Array:
     """`black.outlook`, and the volatility at which Black's formula gives each row's `quote`."""
-    seen, root = black.outlook(rows, market), np.sqrt(np.maximum(rows["expiry"], SAME_DATE))
+    seen = black.outlook(rows, market)
+    root = np.sqrt(np.maximum(rows["expiry"], SAME_DATE))
     forwards = np.maximum(seen[black.FORWARD], 1e-12)
     spreads = black.implied_spreads(rows["sign"].copy(), forwards, rows["quote"] / seen[black.WORTH])
     return np.vstack((seen, spreads / root))
@@ -144,9 +148,11 @@ class _Search:
                 for rows, slope in ((settled, True), (np.append(near, arrived), False))
                 if len(rows)
             ]
-            missed, settled = np.concatenate([none, *checked]), none
+            missed = np.concatenate([none, *checked])
+            settled = none
             steered = self._slopes[missed] > 0
-            far, near = np.append(far, missed[~steered]), missed[steered]
+            far = np.append(far, missed[~steered])
+            near = missed[steered]
             progress(left - len(far) - len(near))
             if not len(far) + len(near):
                 return
@@ -170,7 +176,9 @@ class _Search:
         price, error = priced.quotes[0], priced.errors[0]
         miss = np.abs(price - self._quotes[rows])
         met = usable & (miss <= (MISS_SHARE * tols if tries < PATIENT_AFTER else tols - error))
-        vols, slopes, height = self._vols[rows], self._slopes[rows], self._height(rows, price)
+        vols = self._vols[rows]
+        slopes = self._slopes[rows]
+        height = self._height(rows, price)
         # The price flattens toward lower volatilities, so the doubt is measured on that side.
         lower = np.sqrt(np.maximum(height * height - miss - error, 0.0))
         vol_error = np.where(

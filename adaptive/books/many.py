@@ -8,9 +8,9 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from adaptive.books.executors import executor_or_threads
-from adaptive.books.progress import shown
 from adaptive.books.routing import price_contracts
+from adaptive.books.running.executors import Run, executor_or_threads
+from adaptive.books.running.progress import shown
 from adaptive.errors import InvalidInput, ToleranceNotMet
 from adaptive.inputs.checks import LARGEST, SMALLEST, items, numbers, refuse
 from adaptive.inputs.contracts import Contract
@@ -44,9 +44,11 @@ def price_many(
     `greeks` and `today` are as in `price`. Independent solves run on `executor`, or on a thread pool. A process pool
     cannot take a lambda as a `vol`. If any contract misses, ToleranceNotMet carries the results of all.
     """
-    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    started = time.perf_counter()
+    clock = Clock.of(today, day_count)
     listed = list(items("contracts", contracts, "a list of contracts", MAX_CONTRACTS))
-    models, wanted = model_for_each(model, len(listed), clock), extra_greeks(greeks)
+    models = model_for_each(model, len(listed), clock)
+    wanted = extra_greeks(greeks)
     spots = one_each("spot", spot, len(listed), SMALLEST, LARGEST)
     for row, (its_model, at) in enumerate(zip(models, spots.tolist(), strict=True)):
         try:
@@ -60,7 +62,7 @@ def price_many(
     else:
         tols = one_each("tol", tol, len(listed), 1e-300, np.inf)
     with executor_or_threads(executor) as pool, shown("Pricing", len(listed)) as progress:
-        priced = price_contracts(listed, models, spots, tols, wanted, pool, progress)
+        priced = price_contracts(listed, models, spots, tols, Run(wanted, pool, progress))
     stats = Stats.total(priced.stats, time.perf_counter() - started)
     result = assemble(spot, spots, priced.quotes, priced.errors, wanted, stats)
     if priced.reasons:

@@ -7,15 +7,17 @@ Each way leaves an infinite error in the rows that it cannot vouch for, and thos
 
 from collections import defaultdict
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from adaptive.books.batches import in_batches
-from adaptive.books.black import FORMULA_GREEKS, by_formula
-from adaptive.books.columns import (
+from adaptive.books.adapting.solving import adaptively
+from adaptive.books.adapting.strikes import across_strikes
+from adaptive.books.lognormal.batches import in_batches
+from adaptive.books.lognormal.black import FORMULA_GREEKS, by_formula
+from adaptive.books.lognormal.timeline import timeline
+from adaptive.books.running.columns import (
     MARKET_TERMS,
     Priced,
     Rows,
@@ -25,10 +27,7 @@ from adaptive.books.columns import (
     rows_of,
     split_market,
 )
-from adaptive.books.executors import Progress, in_pieces
-from adaptive.books.solving import adaptively
-from adaptive.books.strikes import across_strikes
-from adaptive.books.timeline import timeline
+from adaptive.books.running.executors import Run, in_pieces
 from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.contracts import Contract, Vanilla
 from adaptive.inputs.models import BlackScholes, Model
@@ -40,16 +39,11 @@ MOST_AT_ONCE = 100_000  # rows, to bound the memory of what is kept for each
 
 
 def price_contracts(
-    contracts: Sequence[Contract],
-    models: Sequence[Model],
-    spots: Array,
-    tols: Array,
-    greeks: tuple[str, ...],
-    executor: Executor,
-    progress: Progress,
+    contracts: Sequence[Contract], models: Sequence[Model], spots: Array, tols: Array, run: Run
 ) -> Priced:
     """Each valid contract under its own model. One that misses its tolerance gets a reason, and stops no other."""
-    priced, plain = Priced.blank(len(contracts), greeks), defaultdict(list)
+    priced = Priced.blank(len(contracts), run.greeks)
+    plain = defaultdict(list)
     splits = {key: split_market(model) for key, model in {id(model): model for model in models}.items()}
     for row, (contract, model) in enumerate(zip(contracts, models, strict=True)):
         if isinstance(contract, Vanilla) and contract.is_plain and (split := splits[id(model)]):
@@ -58,65 +52,41 @@ def price_contracts(
         vanillas: list[Any] = [contracts[row] for row in members]
         rows = rows_of(vanillas, spots[members], tols[members])
         rows[list(MARKET_TERMS)] = [splits[id(models[row])][1] for row in members]  # type: ignore[index]
-        priced.take(np.array(members), _without_objects(rows, BlackScholes(**dict(shared)), greeks, executor, progress))
+        priced.take(np.array(members), _without_objects(rows, BlackScholes(**dict(shared)), run))
     return _one_by_one(
-        priced,
-        lambda left: ([contracts[row] for row in left], [models[row] for row in left]),
-        spots,
-        tols,
-        greeks,
-        executor,
-        progress,
+        priced, lambda left: ([contracts[row] for row in left], [models[row] for row in left]), spots, tols, run
     )
 
 
-def price_columns(rows: Rows, model: Model, greeks: tuple[str, ...], executor: Executor, progress: Progress) -> Priced:
+def price_columns(rows: Rows, model: Model, run: Run) -> Priced:
     """The same for vanillas under one model, to which under Black-Scholes each row adds its own terms."""
-    if is_lognormal(model):
-        priced = _without_objects(rows, model, greeks, executor, progress)
-    else:
-        priced = Priced.blank(len(rows), greeks)
+    priced = _without_objects(rows, model, run) if is_lognormal(model) else Priced.blank(len(rows), run.greeks)
     return _one_by_one(
-        priced,
-        lambda left: (contracts_of(rows[left]), models_of(rows[left], model)),
-        rows["spot"],
-        rows["tol"],
-        greeks,
-        executor,
-        progress,
+        priced, lambda left: (contracts_of(rows[left]), models_of(rows[left], model)), rows["spot"], rows["tol"], run
     )
 
 
-def _one_by_one(
-    priced: Priced,
-    objects: Any,
-    spots: Array,
-    tols: Array,
-    greeks: tuple[str, ...],
-    executor: Executor,
-    progress: Progress,
-) -> Priced:
+def _one_by_one(priced: Priced, objects: Any, spots: Array, tols: Array, run: Run) -> Priced:
     """`priced`, with its gaps filled. `objects` gives the contracts and models of some rows."""
     for way in (across_strikes, adaptively):
         waiting = np.flatnonzero(np.isinf(priced.errors[0]))
         for start in range(0, len(waiting), MOST_AT_ONCE):
             left = waiting[start : start + MOST_AT_ONCE]
             contracts, models = objects(left.tolist())
-            priced.take(left, way(contracts, models, spots[left], tols[left], greeks, executor, progress))
+            priced.take(left, way(contracts, models, spots[left], tols[left], run))
     return priced
 
 
-def _without_objects(
-    rows: Rows, model: BlackScholes, greeks: tuple[str, ...], executor: Executor, progress: Progress
-) -> Priced:
-    priced, market = Priced.blank(len(rows), greeks), timeline(model)
-    for part, answer in in_pieces(partial(_closed_form, market, greeks), rows, executor):
+def _without_objects(rows: Rows, model: BlackScholes, run: Run) -> Priced:
+    priced = Priced.blank(len(rows), run.greeks)
+    market = timeline(model)
+    for part, answer in in_pieces(partial(_closed_form, market, run.greeks), rows, run.executor):
         priced.quotes[:, part], priced.errors[:, part] = answer
     waiting = np.isinf(priced.errors[0])
-    progress(len(rows) - int(waiting.sum()))
+    run.progress(len(rows) - int(waiting.sum()))
     left = np.flatnonzero(waiting & (rows["expiry"] > 2 * SAME_DATE))
     if len(left):
-        priced.take(left, in_batches(rows.take(left), market, greeks, executor, progress))
+        priced.take(left, in_batches(rows.take(left), market, run))
     return priced
 
 

@@ -1,27 +1,25 @@
-"""The command line: `adaptive price`, `adaptive chain` and `adaptive fit`."""
+"""The command line: `adaptive price`, `adaptive chain`, `adaptive fit` and `adaptive warm`."""
 
 import gc
 import io
+import os
 import sys
 import warnings
-from contextlib import closing
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
-from numba.core import event
 
 from adaptive import __version__
 from adaptive.cli.chain import chain
 from adaptive.cli.fit import fit
 from adaptive.cli.flags import notices
 from adaptive.cli.price import price
+from adaptive.cli.warm import warm
 from adaptive.cli.wording import with_flags
 from adaptive.errors import InvalidInput, ToleranceNotMet
-from estimators import cache
+from estimators.jit import compiler
 
 BAD_INPUT, NOT_MET, INTERRUPTED = 2, 3, 130
-COMPILING = "Compiling kernels on first use; later runs start at once."
-NO_CACHE = "Compiling kernels on every run, as they cannot be saved; set NUMBA_CACHE_DIR to a writable folder."
 
 app = typer.Typer(
     help="Option prices from PDEs, to a tolerance instead of on a grid.",
@@ -31,6 +29,7 @@ app = typer.Typer(
 app.command()(price)
 app.command()(chain)
 app.command()(fit)
+app.command()(warm)
 
 
 def _show_version(wanted: bool) -> None:
@@ -48,29 +47,6 @@ def _options(
     pass
 
 
-class _CompileNotice(event.Listener):
-    """numba announces a compilation only when its cache misses."""
-
-    def __init__(self) -> None:
-        self._said: set[str] = set()
-
-    def on_start(self, _: Any) -> None:
-        self.say(NO_CACHE if cache.unwritable else COMPILING)
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-    def close(self) -> None:
-        """A full disk shows only after the compile."""
-        if self._said and cache.unwritable:
-            self.say(NO_CACHE)
-
-    def say(self, notice: str) -> None:
-        if notice not in self._said:
-            self._said.add(notice)
-            notices.print(notice)
-
-
 def main() -> None:
     """Run a command. Every expected failure is one line on standard error and a non-zero exit."""
     # Loading numba makes a great many objects, and scanning them for cycles is a good part of a short command.
@@ -80,8 +56,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a file's name may hold letters that the console cannot show
             stream.reconfigure(errors="backslashreplace")
     try:
-        with closing(_CompileNotice()) as notice, event.install_listener("numba:compile", notice):
-            status = app(sys.argv[1:] or ["--help"], prog_name="adaptive", standalone_mode=False)
+        status = app(sys.argv[1:] or ["--help"], prog_name="adaptive", standalone_mode=False)
     except InvalidInput as error:
         status = _fail(with_flags(error), BAD_INPUT)
     except ToleranceNotMet as error:
@@ -100,3 +75,15 @@ def main() -> None:
 def _fail(message: str, status: int) -> int:
     notices.print("error: " + " ".join(message.split()))
     return status
+
+
+def run_and_exit() -> None:
+    """`main`, in a process of its own."""
+    compiler.sparing = compiler.interruptible = True
+    try:
+        main()
+    except SystemExit as ended:
+        if ended.code == INTERRUPTED:  # a worker may be waiting for a compile, which nothing can stop
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -10,7 +10,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any
 
-from adaptive.books.reasons import tally
+from adaptive.books.running.reasons import tally
 from adaptive.cli import flags
 from adaptive.cli.chain_file import Chain, ChainFile, keeping_messages
 from adaptive.cli.flags import option

@@ -17,10 +17,12 @@ from adaptive.inputs.contracts import STYLES
 from adaptive.inputs.dates import NO_CLOCK, Clock, undated
 from adaptive.inputs.market import Curve, Dividend
 from adaptive.inputs.models import Model
+from estimators.jit import compiler
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+FEW_ROWS = 200  # so few are done before their kernels would have compiled
 _LACKING = "Where the file does not say"
 _READING = "Reading the file"
 _REMEDIES = {"quote": "add a quote column, or bid and ask", "vol": "add --vol, the Heston flags or --implied-vol"}
@@ -94,6 +96,7 @@ class ChainFile:
         options["columns"] = assignments("--column", self.columns, "NAME=HEADING, as in spot=S")
         options["overrides"] = assignments("--set", self.overrides, "NAME=VALUE, as in spot=149.55")
         frame = read_chain(self.file, **options)
+        compiler.sparing &= len(frame) <= FEW_ROWS
         frame["status"] = frame["status"].map(with_flags)
         clock = self._clock(frame)
         dividends = market.dividends_on(clock, frame["expiry"].max())

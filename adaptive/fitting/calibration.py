@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from adaptive.books.executors import executor_or_threads
 from adaptive.books.frames import with_years
-from adaptive.books.progress import shown
+from adaptive.books.running.executors import executor_or_threads
+from adaptive.books.running.progress import shown
 from adaptive.errors import OK, InvalidInput
 from adaptive.fitting.carry import carry_of
 from adaptive.fitting.parametric import PARAMETERS, Parametric, given_values, heston_sketch

@@ -14,11 +14,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from adaptive.books import black
-from adaptive.books.columns import Indices, Rows
-from adaptive.books.executors import executor_or_threads, ignore
 from adaptive.books.frames import with_years
+from adaptive.books.lognormal import black
 from adaptive.books.routing import price_columns
+from adaptive.books.running.columns import Indices, Rows
+from adaptive.books.running.executors import Run, executor_or_threads
 from adaptive.errors import InvalidInput, argument
 from adaptive.fitting.parametric import DIFFUSION, heston_sketch
 from adaptive.fitting.quotes import Quotes, forwards, inverted, outlook, usable_quotes
@@ -191,7 +191,7 @@ class _Search:
             middles += own[len(own) // 2 :][:1].tolist()
         rows, vegas = self._pairs[:, middles].ravel(), self._vegas[:, middles].ravel()
         rows["tol"] = np.maximum(GAP_ACCURACY * vegas, SETTLED_FORWARD * rows["strike"])
-        prices = price_columns(rows, model, (), self._pool, ignore).quotes[0]
+        prices = price_columns(rows, model, Run((), self._pool)).quotes[0]
         market = replace(self._bare, dividend_yield=model.dividend_yield)
         puts, calls = inverted(rows, prices, market, self._pool)[0]["implied_vol"].reshape(2, -1)
         self._gaps[self._smile[middles]] = np.nan_to_num(puts - calls)

@@ -11,6 +11,7 @@ mesh: the solver prices the model that comes of it.
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from adaptive.solvers.steps import MEMORY, WEIGHT
 from estimators import Array
 from estimators.jit import long_kernel
 
@@ -41,8 +42,8 @@ def read_off(mesh: Array, values: Array, ks: Array) -> Array:
 
 
 @long_kernel
-def advance(mesh: Array, start: Array, times: Array, forwards: Array, knots: Array, vols: Array) -> Array:
-    """w at the last of `times` from `start` at the first, by BDF2, for each column of `vols` at the spots `knots`.
+def advance(mesh: Array, start: Array, steps: Array, forwards: Array, knots: Array, vols: Array) -> Array:
+    """w after a table of `steps` from `start`, for each column of `vols` at the spots `knots`.
 
     `forwards` has one for each step.
     """
@@ -50,9 +51,7 @@ def advance(mesh: Array, start: Array, times: Array, forwards: Array, knots: Arr
     now = np.outer(start, np.ones(lanes))
     before, links, work = now.copy(), np.zeros((nodes, lanes)), np.zeros((nodes, lanes))
     for step, forward in enumerate(forwards):
-        size = times[step + 1] - times[step]
-        ratio = size / (times[step] - times[step - 1]) if step else 0.0
-        gamma, lag = size * (1 + ratio) / (1 + 2 * ratio), ratio**2 / (1 + 2 * ratio)
+        gamma, lag = steps[step, WEIGHT], steps[step, MEMORY]
         knot = 0
         for i in range(1, nodes - 1):
             spot, below, above = mesh[i] * forward, mesh[i] - mesh[i - 1], mesh[i + 1] - mesh[i]

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.special import spherical_jn
 
-from adaptive.books.columns import Indices
+from adaptive.books.running.columns import Indices
 from adaptive.inputs.models import Heston
 from estimators import Array
 from estimators.jit import inner_kernel, sum_kernel

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from adaptive.books.columns import Indices
+from adaptive.books.running.columns import Indices
 from adaptive.fitting.targets import Targets
 from estimators import Array
 from estimators.interpolation import interpolate

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from adaptive.books import black
-from adaptive.books.columns import Indices, Rows
-from adaptive.books.executors import ignore
 from adaptive.books.frames import Sheet
 from adaptive.books.inverting import ANSWERS, Book, invert
-from adaptive.books.timeline import timeline
+from adaptive.books.lognormal import black
+from adaptive.books.lognormal.timeline import timeline
+from adaptive.books.running.columns import Indices, Rows
+from adaptive.books.running.executors import ignore
 from adaptive.errors import OK, InvalidInput
 from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes

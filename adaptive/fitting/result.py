@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from adaptive.books.reasons import tally
+from adaptive.books.running.reasons import tally
 from adaptive.errors import OK
 from adaptive.inputs.models import Model
 

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from adaptive.books.columns import Indices
-from adaptive.books.executors import Progress, ignore
 from adaptive.books.routing import price_columns
+from adaptive.books.running.columns import Indices
+from adaptive.books.running.executors import Progress, Run
 from adaptive.errors import ToleranceNotMet
 from adaptive.fitting.targets import Targets
 from adaptive.inputs.models import Model
@@ -49,7 +49,7 @@ class Family(ABC):
         """The same for some of them, by the solver."""
         rows = self.targets.quotes.rows[chosen]
         rows["tol"] = tols
-        priced = price_columns(rows, model, (), executor, ignore)
+        priced = price_columns(rows, model, Run((), executor))
         if failed := [row for row in priced.reasons if not priced.errors[0, row] < FORGIVEN * tols[row]]:
             row = min(failed)
             raise ToleranceNotMet(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import least_squares
 
-from adaptive.books.columns import Indices
+from adaptive.books.running.columns import Indices
 from adaptive.errors import ToleranceNotMet
 from adaptive.fitting.forward_equation import advance, read_off, step_ends, strike_mesh
 from adaptive.fitting.premiums import from_anchors
@@ -19,6 +19,7 @@ from adaptive.fitting.rounds import Family
 from adaptive.fitting.targets import Targets
 from adaptive.inputs.models import LocalVol, Model
 from adaptive.inputs.vol_grid import VolGrid
+from adaptive.solvers.steps import ABSENT, EVENT, tabulate
 from estimators import Array
 
 MOST_KNOTS = 24  # at one expiry; more follow the noise in the quotes
@@ -80,6 +81,7 @@ class _Slice:
 
     def __init__(self, targets: Targets, rows: Indices, times: Array, ladder: Array) -> None:
         self.rows, self.times, self._targets = rows, times, targets
+        self._steps = tabulate(times[1:] - times[0], 0.0, 0.0, EVENT, ABSENT)
         self._fitted, self._sided = False, bool(np.isfinite(targets.quotes.bids[rows]).any())
         vols, strikes = targets.vols[rows], targets.quotes.rows["strike"][rows]
         path = np.resize(targets.quotes.rows[rows[:1]], len(times) - 1)
@@ -113,7 +115,7 @@ class _Slice:
             aims = np.append(aims, tether @ np.interp(self.knots, earlier.knots, earlier.logs))
 
         def march(logs: Array) -> tuple[Array, Array]:
-            values = advance(mesh, start, self.times, self._forwards, self.knots, np.exp(logs))
+            values = advance(mesh, start, self._steps, self._forwards, self.knots, np.exp(logs))
             return values, self._targets.twin_vols(read_off(mesh, values, 1 / moneyness).T * moneyness, self.rows)
 
         def misses(logs: Array) -> Array:

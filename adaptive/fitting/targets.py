@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from adaptive.books import black
-from adaptive.books.columns import Indices
+from adaptive.books.lognormal import black
+from adaptive.books.running.columns import Indices
 from adaptive.fitting.quotes import Quotes, at_zero_rates, forwards, inverted, outlook
 from adaptive.inputs.models import BlackScholes
 from estimators import Array

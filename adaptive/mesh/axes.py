@@ -32,3 +32,4 @@ class Axis(NamedTuple):
     preferred: tuple[float, ...] = ()  # the same, unless they would crowd another
     fewest: int = 12  # cells at level 1, below which even a smooth solution cannot be extrapolated
     cusps: tuple[float, ...] = ()  # where u is singular, so that nodes must cluster without limit
+    narrows: tuple[tuple[float, float], ...] = ()  # (place, width) of anything that every level must resolve

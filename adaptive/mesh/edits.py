@@ -1,31 +1,19 @@
-"""Events as data: short programs of edits to values on a mesh, which one kernel carries out.
+"""What a date can do to values on a mesh: shift them, choose among them, and pin them beyond walls.
 
-Values are a stack of shape (slots, lines, nodes), with a slot for each layer. An edit changes one slot. It may name a
-run of `pieces`. Each is the larger of a straight line and one of the slots, from its start to that of the next.
+Values have shape (lines, nodes). Straight `pieces` are rows, each of which holds from its start to that of the next.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.mesh.interpolation import resample_into
-from adaptive.mesh.splicing import larger, switch
+from adaptive.mesh.splicing import INTERCEPT, LINE_SLOPE, START, larger, switch
 from estimators import Array
 from estimators.jit import kernel
 
-SHIFT = 0  # u(x) becomes u(max(scale x - offset, 0)), read between low and high only and continued smoothly past them
-SPLICE = 1  # u becomes the pieces
-PIN = 2  # u becomes their lines on and outside the walls at low and high, where no node stands for a share of a break
-START, LINE_SLOPE, INTERCEPT, SLOT = range(4)  # a piece's columns
+SLOT = INTERCEPT + 1  # in `choose`, a piece is the larger of its line and the values in this slot
 NO_SLOT = -1
-
-EDIT = np.dtype(
-    [(name, np.intp) for name in ("kind", "slot", "first", "stop")]
-    + [(name, float) for name in ("low", "high", "scale", "offset")]
-)
-Edits = NDArray[Any]
 
 
 @kernel
@@ -46,6 +34,7 @@ def _straight(x: Array, slope: float, intercept: float) -> Array:
 
 @kernel
 def shift(x: Array, u: Array, scale: float, offset: float, low: float, high: float) -> None:
+    """u(x) becomes u(max(scale x - offset, 0)), read between low and high only and continued smoothly past them."""
     first, last = 0, len(x) - 1
     while first < len(x) - 1 and x[first + 1] <= low:
         first += 1
@@ -65,50 +54,36 @@ def shift(x: Array, u: Array, scale: float, offset: float, low: float, high: flo
 
 
 @kernel
-def at_least(x: Array, u: Array, slope: float, intercept: float) -> Array:
-    return larger(x, u, _straight(x, slope, intercept)) if intercept > -math.inf else u
-
-
-@kernel
-def _everywhere(x: Array, slots: Array, piece: Array) -> Array:
+def _everywhere(x: Array, slots: Array, piece: Array, factor: float) -> Array:
     """One piece, continued over the whole mesh."""
-    if piece[SLOT] == NO_SLOT:
-        return _straight(x, piece[LINE_SLOPE], piece[INTERCEPT])
-    return at_least(x, slots[int(piece[SLOT])], piece[LINE_SLOPE], piece[INTERCEPT])
+    if piece[INTERCEPT] == -math.inf:
+        return slots[int(piece[SLOT])]
+    line = _straight(x, factor * piece[LINE_SLOPE], factor * piece[INTERCEPT])
+    return line if piece[SLOT] == NO_SLOT else larger(x, slots[int(piece[SLOT])], line)
 
 
 @kernel
-def _splice(x: Array, u: Array, slots: Array, pieces: Array) -> None:
-    """All of a date's breaks are placed in one pass, since each `switch` needs smooth values on both of its sides."""
-    result = np.empty_like(u)
-    left = _everywhere(x, slots, pieces[0])
+def choose(x: Array, slots: Array, slot: int, pieces: Array, factor: float) -> None:
+    """One slot becomes the `pieces`, whose lines are multiplied by `factor`.
+
+    All of a date's breaks are placed in one pass, since each `switch` needs smooth values on both of its sides.
+    """
+    result = np.empty_like(slots[slot])
+    left = _everywhere(x, slots, pieces[0], factor)
     copy_into(result, left)
     for piece in pieces[1:]:
-        right = _everywhere(x, slots, piece)
+        right = _everywhere(x, slots, piece, factor)
         switch(x, result, left, right, piece[START])
         left = right
-    copy_into(u, result)
+    copy_into(slots[slot], result)
 
 
 @kernel
-def _pin(x: Array, u: Array, pieces: Array, low: float, high: float) -> None:
+def pin(x: Array, u: Array, pieces: Array, low: float, high: float) -> None:
+    """u becomes the `pieces` on and outside the walls at low and high, where no node stands for a share of a break."""
     piece = 0
     for i in range(len(x)):
         while piece < len(pieces) - 1 and pieces[piece + 1, START] <= x[i]:
             piece += 1
         for j in range(len(u) if x[i] <= low or x[i] >= high else 0):
             u[j, i] = pieces[piece, LINE_SLOPE] * x[i] + pieces[piece, INTERCEPT]
-
-
-@kernel
-def carry_out(x: Array, slots: Array, edits: Edits, all_pieces: Array) -> None:
-    """Apply `edits` to `slots` in turn, in place."""
-    for edit in edits:
-        u = slots[edit.slot]
-        pieces = all_pieces[edit.first : edit.stop]
-        if edit.kind == SHIFT:
-            shift(x, u, edit.scale, edit.offset, edit.low, edit.high)
-        elif edit.kind == SPLICE:
-            _splice(x, u, slots, pieces)
-        else:
-            _pin(x, u, pieces, edit.low, edit.high)

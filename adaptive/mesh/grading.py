@@ -25,6 +25,8 @@ SAME = 1e-9  # cells
 SHORTEST_STEP = 1e-12  # of a period, so that steps at a cusp outlast rounding
 ON_KNOT = 2e-15  # in z
 SMOOTHING = 2  # passes
+NARROW_CELL = 1.5  # times a narrow's width, at level 1; the coarsest level that is solved has cells half as wide
+NARROW_GROWTH = 0.5  # the rate at which cells grow away from it
 # The powers at a cusp. In space, cubes gain nothing and slow the sweeps. In time, squares leave a term in k² log k.
 SPACE_CUSP, TIME_CUSP = 2.0, 3.0
 
@@ -50,8 +52,7 @@ class Grading(NamedTuple):
 
     def with_cells(self, cells: int) -> "Grading":
         """The same map with about this many cells at level 1."""
-        shares = (self.positions - self.positions[0]) / (self.positions[-1] - self.positions[0])
-        return self._replace(counts=np.maximum(np.diff(np.rint(cells * shares)), 1).astype(np.intp))
+        return self._replace(counts=share_out(self.positions, cells))
 
     def moved_to(self, axis: Axis) -> "Grading":
         """The same cells with the pins on a similar axis's, so that nodes move smoothly with the inputs."""
@@ -69,6 +70,8 @@ class Grading(NamedTuple):
 
 def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
     """Cells of about `sizes` at level 1, adjusted to put nodes on the axis's required and preferred places."""
+    if axis.narrows:
+        knots, sizes = _resolving(axis, knots, sizes)
     wanted, chart = axis.required + axis.preferred, axis.chart
     places = np.array((axis.low, axis.high, *map(chart.to_z, wanted)))
     start, end, *positions = cells_up_to(knots, sizes, SPACE_CUSP, places).tolist()
@@ -85,6 +88,29 @@ def grade(axis: Axis, knots: Array, sizes: Array) -> Grading:
             sources.insert(after, source)
     counts = [int(b - a + 0.6) or 1 for a, b in pairwise(order)]
     return Grading(chart, knots, sizes, np.array(pins), np.array(order), np.array(counts), tuple(sources))
+
+
+def _resolving(axis: Axis, knots: Array, sizes: Array) -> tuple[Array, Array]:
+    """With smaller sizes wherever one of the axis's narrows needs them. Levels that do not resolve it can agree."""
+    for place, width in axis.narrows:
+        finest = NARROW_CELL * width
+        distance = (np.interp(place, knots, sizes) - finest) / NARROW_GROWTH
+        if distance > 0:
+            more = np.union1d(knots, np.clip((place - distance, place, place + distance), axis.low, axis.high))
+            sizes = np.minimum(np.interp(more, knots, sizes), finest + NARROW_GROWTH * np.abs(more - place))
+            knots = more
+    return knots, sizes
+
+
+@kernel
+def share_out(positions: Array, cells: int) -> NDArray[np.intp]:
+    """So many cells among the spans between `positions`, or more if a span would get none."""
+    counts = np.empty(len(positions) - 1, np.intp)
+    scale = cells / (positions[-1] - positions[0])
+    for n in range(len(counts)):
+        before, after = round(scale * (positions[n] - positions[0])), round(scale * (positions[n + 1] - positions[0]))
+        counts[n] = max(after - before, 1)
+    return counts
 
 
 @kernel

@@ -12,6 +12,8 @@ import numpy as np
 from estimators import Array
 from estimators.jit import kernel
 
+START, LINE_SLOPE, INTERCEPT = range(3)  # the columns of straight pieces
+
 
 @kernel
 def _correct(nodes: Array, line: Array, cell: int, a: float, jump: float, bend: float) -> None:
@@ -53,24 +55,20 @@ def splice(nodes: Array, pieces: Sequence[Array], breaks: Sequence[float]) -> Ar
 
 
 @kernel
-def on_mesh(nodes: Array, breaks: Array, lines: Array) -> Array:
-    """`splice` for straight pieces, given as rows of slope and intercept. The result has one row."""
-    result, piece = np.zeros((1, len(nodes))), 0
-    for i in range(len(nodes)):
-        first = piece
-        while piece < len(breaks) and breaks[piece] <= nodes[i]:
+def on_mesh(nodes: Array, pieces: Array, factor: float) -> Array:
+    """`splice` for straight pieces, times a `factor`. The result has one row."""
+    result = np.zeros((1, len(nodes)))
+    piece = 0
+    for i, node in enumerate(nodes):
+        while piece < len(pieces) - 1 and pieces[piece + 1, START] <= node:
+            place = pieces[piece + 1, START]
+            turn = factor * (pieces[piece + 1, LINE_SLOPE] - pieces[piece, LINE_SLOPE])
+            jump = factor * (pieces[piece + 1, INTERCEPT] - pieces[piece, INTERCEPT]) + turn * place
             piece += 1
-        result[0, i] += lines[piece, 0] * nodes[i] + lines[piece, 1]
-        for k in range(first, piece if i else 0):
-            h, turn = nodes[i] - nodes[i - 1], lines[k + 1, 0] - lines[k, 0]
-            _correct(
-                nodes,
-                result[0],
-                i - 1,
-                (nodes[i] - breaks[k]) / h,
-                turn * breaks[k] + lines[k + 1, 1] - lines[k, 1],
-                turn * h,
-            )
+            if i:
+                h = node - nodes[i - 1]
+                _correct(nodes, result[0], i - 1, (node - place) / h, jump, turn * h)
+        result[0, i] += factor * (pieces[piece, LINE_SLOPE] * node + pieces[piece, INTERCEPT])
     return result
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from adaptive.engine.checking.free_boundary import Contact, discrepancy, locate, trace
-from adaptive.engine.planning.price_error import Passes
+from adaptive.engine.planning.two_passes import Passes
 from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.method import Method
 from adaptive.errors import ToleranceNotMet
@@ -35,13 +35,15 @@ class Boundary:
     def __init__(self, problem: Problem, mesh: Mesh, contacts: list[Contact], errors: Callable[[], Array]) -> None:
         self._errors, self._units = errors, np.array([contact.unit for contact in contacts])
         self._contacts = [contact._replace(lines=contact.in_units()) for contact in reversed(contacts)]
-        self._expiry = problem.dates[0]
-        self.axes = problem.labels
+        self._expiry = problem.calendar.expiry
+        self.axes = problem.readout.labels
         self.times = np.array([contact.time for contact in self._contacts])
         self.dates = tuple(contact.time for contact in self._contacts if contact.instant)
-        self.states = problem.coordinates(mesh, 0.0)[1] if len(mesh) > 1 else None
+        self.states = problem.readout.coordinates(mesh, 0.0)[1] if len(mesh) > 1 else None
         self._state = (
-            0.0 if len(mesh) == 1 else float(problem.coordinates((mesh[0], np.array((problem.probes.y,))), 0.0)[1][0])
+            0.0
+            if len(mesh) == 1
+            else float(problem.readout.coordinates((mesh[0], np.array((problem.readout.probes.y,))), 0.0)[1][0])
         )
 
     @cached_property

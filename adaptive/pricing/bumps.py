@@ -77,7 +77,8 @@ def with_greeks(
     base.work.reserved = 0.0
     if not greeks:
         return verdict.quotes, verdict.errors
-    plan, known = base.final_plan(), {}
+    plan = base.final_plan()
+    known = {}
 
     def shifted(name: str, shift: Any) -> Evidence:
         key = name, np.asarray(shift).tobytes()
@@ -104,20 +105,24 @@ def _sensitivity(
 ) -> tuple[Array, Array]:
     """The derivative at each probe, and its error. What is paid on exercise has none of these."""
     base, problem, exercised = checked.hierarchy, checked.hierarchy.problem, checked.verdict.exercised
-    evidence, expiry, spread = base.evidence(), problem.dates[0], problem.axes[0].spread
-    constrained = problem.layers[0].constrained
+    evidence = base.evidence()
+    expiry = problem.calendar.expiry
+    spread = problem.equation.axes[0].spread
+    constrained = problem.equation.layers[0].constrained
     # Sweeps are too noisy for a bump that is in proportion to the rate.
-    rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.axes) == 1 else math.inf
+    rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.equation.axes) == 1 else math.inf
     shift = first_shift(greek, spread, expiry, rate, spots)
     if greek.input == "spot":
         shift = np.where(alive_alike(contract, spots, spots + max(greek.formula.shifts) * shift), shift, -shift)
     values, errors = np.zeros(len(spots)), np.where(evidence.surely_exercised, 0.0, np.inf)
-    wanted, crossed, spent = errors > 0, errors > 0, base.work.spent
+    wanted = errors > 0
+    crossed = errors > 0
+    spent = base.work.spent
     for tries in range(1, MOST_BUMPS + 1):
         if not wanted.any():
             break
         bumped = [shifted(greek.input, times * shift) for times in greek.formula.shifts]
-        value, error, crosses, curved = difference(greek, [evidence, *bumped], shift, problem.unit)
+        value, error, crosses, curved = difference(greek, [evidence, *bumped], shift, problem.readout.unit)
         better = wanted & (crossed | (error < errors))
         values[better], errors[better], crossed = value[better], error[better], crosses
         affordable = 2 * (base.work.spent - spent) / tries < base.work.left

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from adaptive.engine.checking.nested import Checked, check, check_again, resolve_greeks
-from adaptive.engine.planning.local_error import to_local_error
 from adaptive.engine.planning.plan import Plan
+from adaptive.engine.planning.two_passes import to_local_error
 from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.control import Step, follow
 from adaptive.engine.stepping.march import March
@@ -110,25 +110,29 @@ def price(
 
     Raises InvalidInput, or ToleranceNotMet with the best result found.
     """
-    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    started = time.perf_counter()
+    clock = Clock.of(today, day_count)
     contract, model = undated(contract, clock), undated(model, clock)
     posing.check_pairing(contract, model)
     given = numbers("spot", spot, SMALLEST, LARGEST)
     spots = given.ravel()
     posing.check_spots(contract, model, spots.tolist())
     wanted = extra_greeks(greeks)
-    method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
+    method = choose_method(model, variant, linear_solver, local_cap)
+    work = allowance(work_limit)
     transparent = is_transparent(far_field, contract, model)
     if plan is not None and not isinstance(plan, Plan):
         raise refuse("plan", plan, "the plan of an earlier result")
     allowed = None if tol is None else number("tol", tol, 1e-300, math.inf)
 
-    original, contract = contract, posing.simplest(contract)
+    original = contract
+    contract = posing.simplest(contract)
     alive = posing.alive(contract, spots)
     values, errors = np.zeros((2, 4 + len(wanted), len(spots)))
     living: Any = slice(None)
     if np.count_nonzero(alive) < len(spots):
-        values[:4], living = posing.settlement(contract, spots), alive
+        values[:4] = posing.settlement(contract, spots)
+        living = alive
         if not living.any():
             return assemble(spot, given, values, errors, wanted, Stats(seconds=time.perf_counter() - started))
         spots = spots[living]
@@ -153,7 +157,9 @@ def price(
 
     # Dates are rounded to SAME_DATE, so no price is claimed to be better than that share of the strike.
     errors[0, living] = np.maximum(errors[0, living], np.minimum(SAME_DATE * scale, limit))
-    hierarchy, problem, used = checked.hierarchy, checked.hierarchy.problem, checked.hierarchy.final_plan()
+    hierarchy = checked.hierarchy
+    problem = checked.hierarchy.problem
+    used = checked.hierarchy.final_plan()
     stats = Stats.of(hierarchy.surfaces[0].mesh, hierarchy.steps, work, time.perf_counter() - started)
     find_boundary = (
         partial(_own_boundary, contract, model, float(spots[0])) if posing.may_exercise_early(contract) else None
@@ -186,12 +192,14 @@ def solve(
     linear_solver: "lines", "gmres-ilu", "gmres-amg" or "direct"; by default "lines", or with a variant "gmres-ilu".
     local_cap: the most sub-steps in one step of variant 2: 10 by default, or "auto".
     """
-    started, clock = time.perf_counter(), Clock.of(today, day_count)
+    started = time.perf_counter()
+    clock = Clock.of(today, day_count)
     contract, model = undated(contract, clock), undated(model, clock)
     posing.check_pairing(contract, model)
     contract = posing.simplest(contract)
     eps = number("eps", eps, 1e-8, 1.0)
-    method, work = choose_method(model, variant, linear_solver, local_cap), allowance(work_limit)
+    method = choose_method(model, variant, linear_solver, local_cap)
+    work = allowance(work_limit)
     settings = Settings(everywhere=True, transparent=is_transparent(far_field, contract, model))
     if contract.expiry == 0:
         raise refuse("expiry", 0.0, "positive for there to be anything to solve (price accepts 0)")
@@ -209,13 +217,7 @@ def solve(
         find_boundary = partial(boundary.traced, problem, passes, method, eps)
     stats = Stats.of(mesh, len(passes.history), work, time.perf_counter() - started)
     return Solution(
-        contract,
-        model,
-        problem,
-        passes.march.surfaces(),
-        partial(tuple, passes.history),
-        stats,
-        find_boundary,
+        contract, model, problem, passes.march.surfaces(), partial(tuple, passes.history), stats, find_boundary
     )
 
 
@@ -234,7 +236,9 @@ def assemble(
     def shaped(rows: Array) -> list[Any]:
         return list(rows.reshape(len(rows), *spot.shape)) if spot.ndim else rows[:, 0].tolist()
 
-    (price, *greeks), (error, *greek_errors), names = shaped(values), shaped(errors), ALWAYS + extra
+    price, *greeks = shaped(values)
+    error, *greek_errors = shaped(errors)
+    names = ALWAYS + extra
     named = dict.fromkeys(ON_REQUEST) | dict(zip(names, greeks, strict=True))
     by_name = dict(zip(names, greek_errors, strict=True))
     return Result(
@@ -265,10 +269,10 @@ def shortfall(tol: Array | float, checked: Checked, result: Result[Any]) -> Tole
 
 def _history(tried: list[Step], problem: Problem, plan: Plan) -> list[Step]:
     """A stock plan's steps were never tried, so they are taken again here, with estimates."""
-    if tried or problem.shares is None:
+    if tried or problem.hints.variances is None:
         return tried
     march = March(problem, plan.mesh(plan.levels[0]), DEFAULT, Work(math.inf), None, math.inf)
-    return follow(march, plan.ages(1, problem.periods))
+    return follow(march, plan.ages(1, problem.calendar.periods))
 
 
 def _follow(plan: Plan, problem: Problem, tol: float | None, method: Method, work: Work) -> Checked:

@@ -70,16 +70,16 @@ class Solution:
     @property
     def axes(self) -> tuple[str, ...]:
         """What each axis of `mesh` stands for."""
-        return self._problem.labels
+        return self._problem.readout.labels
 
     @property
     def mesh(self) -> tuple[Array, ...]:
-        return self._problem.coordinates(self._surfaces[0].mesh, 0.0)
+        return self._problem.readout.coordinates(self._surfaces[0].mesh, 0.0)
 
     @property
     def values(self) -> Array:
         """Prices at the nodes, with one index for each axis. On a ratio axis they are for the highest spot priced."""
-        values = self._problem.unit * self._surfaces[-1].state[0].T
+        values = self._problem.readout.unit * self._surfaces[-1].state[0].T
         return values if len(self.axes) > 1 else values[:, 0]
 
     @cached_property
@@ -115,9 +115,10 @@ class Solution:
         if not living.any():
             return prices
         problem = pose(self._contract, self._model, spots[living], self._problem.settings)
-        problem.probes = problem.probes if variance is None else problem.probes._replace(y=variance)
+        if variance is not None:
+            problem.readout.probes = problem.readout.probes._replace(y=variance)
         nodes = self._surfaces[0].mesh[0]
-        for spot, x in zip(spots[living].tolist(), problem.probes.x.tolist(), strict=True):
+        for spot, x in zip(spots[living].tolist(), problem.readout.probes.x.tolist(), strict=True):
             if not nodes[0] <= x <= nodes[-1]:
                 ends = self.mesh[0][[0, -1]]
                 raise refuse(
@@ -127,8 +128,8 @@ class Solution:
                 )
         reader = Reader(problem, np.zeros((1, 1)))
         readings = np.empty(reader.shape)
-        reader.read_into(readings, len(problem.periods) - 1, self._surfaces)
-        quotes = problem.quote(readings[:TOUCHING, 0].copy())
-        problem.settle(quotes, readings[TOUCHING, 0] >= ON)
+        reader.read_into(readings, len(problem.calendar.periods) - 1, self._surfaces)
+        quotes = problem.readout.quote(readings[:TOUCHING, 0].copy())
+        problem.readout.settle(quotes, readings[TOUCHING, 0] >= ON)
         prices[living] = quotes[0]
         return prices

@@ -51,14 +51,6 @@ class Piecewise(NamedTuple):
         lines = [(factor * spot_unit * slope, factor * intercept) for slope, intercept in self.lines]
         return Piecewise(tuple([place / spot_unit for place in self.breaks]), tuple(lines))
 
-    def above(self, origin: float) -> "Piecewise":
-        """x ↦ f(origin + x)."""
-        if not origin:
-            return self
-        breaks, lines = self.between(origin, math.inf)
-        moved = [(slope, intercept + slope * origin) for slope, intercept in lines]
-        return Piecewise(tuple([place - origin for place in breaks]), tuple(moved))
-
     def plus(self, amount: float) -> "Piecewise":
         return self._replace(lines=tuple([(slope, intercept + amount) for slope, intercept in self.lines]))
 
@@ -90,15 +82,12 @@ class Piecewise(NamedTuple):
             pieces += [(start, flatter)] * (crossing > start) + [(max(crossing, start), steeper)] * (crossing < end)
         return _joined(pieces)
 
-    def rows(self, x: Array) -> list[Array]:
-        """Each line on the whole of x."""
-        return [slope * x[None] + intercept for slope, intercept in self.lines]
-
     def on_mesh(self, x: Array) -> Array:
-        return on_mesh(x, *self.table())
+        return on_mesh(x, self.table(), 1.0)
 
-    def table(self) -> tuple[Array, Array]:
-        return np.array(self.breaks, dtype=float), np.array(self.lines)
+    def table(self) -> Array:
+        """As straight pieces, for a kernel."""
+        return np.array([(start, *line) for start, line in self.pieces()], float)
 
     def pieces(self) -> list[tuple[float, Line]]:
         """Each line with its start."""

@@ -1,6 +1,7 @@
 """Which problem a contract and a model make, and the cases that need none."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -12,15 +13,15 @@ from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes, Model
 from adaptive.problems.market.dividends import drops, escrow
 from adaptive.problems.market.dynamics import kind_of
-from adaptive.problems.paths.european_asian import EuropeanAsianProblem
-from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsianProblem
-from adaptive.problems.paths.geometric_asian import GeometricAsianProblem
-from adaptive.problems.paths.lookback import LookbackProblem
+from adaptive.problems.paths.european_asian import EuropeanAsian
+from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsian
+from adaptive.problems.paths.geometric_asian import GeometricAsian
+from adaptive.problems.paths.lookback import LookbackRatio
 from adaptive.problems.paths.market import scales_with_spot
 from adaptive.problems.paths.running_average import RunningAverage
-from adaptive.problems.paths.spot_and_average import SpotAndAverageProblem
+from adaptive.problems.paths.spot_and_average import SpotAndAverage
 from adaptive.problems.spot.claims import claims_today, money_unit, paid, spot_unit
-from adaptive.problems.spot.problem import SpotProblem
+from adaptive.problems.spot.problem import spot_problem
 from estimators import Array, Mask
 
 SUPPORTED = (
@@ -135,16 +136,20 @@ def prepared(model: Model, contract: Contract, spots: Array) -> Model:
 
 def pose(contract: Contract, model: Model, spots: Array, settings: Settings) -> Problem:
     if not isinstance(contract, Asian | Lookback):
-        return SpotProblem(contract, model, spots, settings)
+        return spot_problem(contract, model, spots, settings)
+    path = _reduction(contract, model)(contract, model, spots, settings)
+    return Problem(path, path.market.calendar, path, path.settings)
+
+
+def _reduction(contract: Asian | Lookback, model: Model) -> Any:
+    """The class with the fewest axes that can hold the contract. Each is both an Equation and its Readout."""
     if isinstance(contract, Lookback):
-        return LookbackProblem(contract, model, spots, settings)
-    if scales_with_spot(model, contract.expiry):
-        if contract.exercise == "european":
-            kind = GeometricAsianProblem if contract.geometric else EuropeanAsianProblem
-            return kind(contract, model, spots, settings)
-        if contract.strike is None:
-            return FloatingStrikeAsianProblem(contract, model, spots, settings)
-    return SpotAndAverageProblem(contract, model, spots, settings)
+        return LookbackRatio
+    if not scales_with_spot(model, contract.expiry):
+        return SpotAndAverage
+    if contract.exercise == "european":
+        return GeometricAsian if contract.geometric else EuropeanAsian
+    return FloatingStrikeAsian if contract.strike is None else SpotAndAverage
 
 
 def alive(contract: Contract, spots: Array) -> Mask:

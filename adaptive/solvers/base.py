@@ -1,22 +1,18 @@
-"""What every solver does: BDF2 steps, each one an implicit solve with an obstacle."""
+"""What every solver does: the steps in a table, each one an implicit solve with an obstacle."""
 
-import math
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
 from adaptive.solvers.operator import Operator
-from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, close_step, floor_at, open_step
+from adaptive.solvers.steps import STILL, WEIGHT, Motion
 from estimators import Array
 
 
 class Stalled(ArithmeticError):
     """An implicit step's iteration made no headway. A shorter step may succeed."""
-
-
-STILL: Motion = (1.0, 0.0, 0.0, 0.0, math.inf)
-ABSENT: Motion = (1.0, 0.0, 0.0, 0.0, -math.inf)
 
 
 class Obstacle(NamedTuple):
@@ -26,9 +22,7 @@ class Obstacle(NamedTuple):
     motion: Motion = STILL
 
     def at(self, age: float) -> Array:
-        floor = np.empty(self.shape.shape)
-        place_floor(self.shape, self.motion, age, floor)
-        return floor
+        return floor_at(self.shape, self.motion, age)
 
 
 class Aim(NamedTuple):
@@ -49,28 +43,17 @@ class Solver(ABC):
         Returns the iterations taken, or raises Stalled.
         """
 
-    def march(
-        self,
-        operator: Operator,
-        obstacle: Obstacle,
-        ages: Array,
-        age: float,
-        last_step: float,
-        state: Array,
-        aim: Aim,
-    ) -> int:
-        """BDF2 steps from `age` through `ages`, in place. Returns the iterations taken.
+    def march(self, operator: Operator, shape: Array, steps: Array, state: Array, aim: Aim) -> int:
+        """Take the `steps` in place, above an obstacle of this `shape`. Returns the iterations taken.
 
         u_τ is left without the explicit part of A u.
         """
-        iterations, rhs = 0, state[SLOPE]
-        for n, reached in enumerate(ages.tolist()):
-            ratio, beta, gamma = bdf2(reached - age, last_step)
-            age, last_step = reached, reached - age
-            open_step(state, ratio, beta, rhs)
-            operator.add_explicit(gamma, state[VALUE], rhs)
-            iterations += self.solve(
-                operator.at(n), gamma, rhs, obstacle.at(age), state[VALUE], state[MULTIPLIER], aim.tolerance
-            )
-        close_step(state, gamma, rhs)
+        u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
+        floor = np.empty(shape.shape)
+        iterations = 0
+        for n, step in enumerate(steps):
+            open_step(state, step, shape, floor)
+            operator.add_explicit(step[WEIGHT], u, rhs)
+            iterations += self.solve(operator.at(n), step[WEIGHT], rhs, floor, u, multiplier, aim.tolerance)
+        close_step(state, steps[-1, WEIGHT])
         return iterations

@@ -11,6 +11,7 @@ last two steps. That is second order, and what is explicit is no larger than wha
 
 import cmath
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ Indices = NDArray[np.intp]
 NEARLY_FLAT = 1e-2  # an exponent below which a series is more exact than a difference
 
 
-class JumpLaw(NamedTuple):
+@dataclass
+class JumpLaw:
     """At w = ln(Y / centre), the density is the real part of Σ up exp(-rates w) above 0, or Σ down exp(rates w) below.
 
     With no rates, every jump is by the factor `centre`.
@@ -36,14 +38,23 @@ class JumpLaw(NamedTuple):
     rates: Complex
     up: Complex
     down: Complex
+    _recent: "tuple[JumpTerm, ...]" = ()
 
     def on(self, x: Array) -> "JumpTerm":
-        bands, points, cells, places, tilts = _lay_out(x, self.intensity, self.mean, self.centre)
+        """J on the nodes `x`. The last few are kept, since coefficients that vary are discretised at every step."""
+        for term in self._recent:
+            if term.x is x:
+                return term
+        factors = self.intensity, self.mean, self.centre
+        bands, points, cells, places, tilts = _lay_out(x, *factors)
         recursions = _recursions(points, tilts, self.rates, self.up, self.down)
-        return JumpTerm(bands, x, self[:3], points, cells, places, tilts, recursions, (0, len(x) - 1), np.zeros(len(x)))
+        term = JumpTerm(bands, x, factors, points, cells, places, tilts, recursions, (0, len(x) - 1), np.zeros(len(x)))
+        self._recent = (term, *self._recent[:2])
+        return term
 
-    def expectation(self, x: Array, breaks: Array, lines: Array) -> Array:
-        """E f(xY) exactly, where f is lines[k], a slope and an intercept, up to breaks[k]."""
+    def expectation(self, x: Array, pieces: Array) -> Array:
+        """E f(xY) exactly, where f is straight `pieces`: rows of a start, a slope and an intercept."""
+        breaks, lines = pieces[1:, 0], pieces[:, 1:]
         total, rates = lines[0, 0] * self.mean * x + lines[0, 1], self.rates
         centres = self.centre * np.maximum(x, 1e-300)
         for place, (turn, step) in zip(breaks, np.diff(lines, axis=0), strict=True):

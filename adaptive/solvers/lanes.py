@@ -11,18 +11,19 @@ import math
 
 from adaptive.solvers.packs import aligned
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE
+from adaptive.solvers.steps import FLOOR_SHIFT
 from adaptive.solvers.tridiagonal import pasted_gap
 from estimators import Array
-from estimators.jit import inner_kernel, kernel
+from estimators.jit import inner_kernel, kernel, vector_kernel
 
 LANES = 32  # enough vectors in flight to hide the wait for each division
 # The rows at each node: x; A's bands toward the first node and away from it; u, now and a step earlier; the right-hand
 # side; and the elimination's link to the node behind.
 NODE, BEHIND, AHEAD, NOW, EARLIER, RHS, LINK = range(0, 7 * LANES, LANES)
 BLOCK = 7 * LANES
-# The rows that describe a step: γ, β, and the floor's slope and intercept. Then those that it sets: the first node
+# The rows that describe a step are the first columns of a table of steps. Then come those that it sets: the first node
 # clear of contact; and the sum of what the floor has added past that node, which bounds the error of Brennan-Schwartz.
-WEIGHT, MEMORY, FLOOR_SLOPE, FLOOR_LEVEL, FREE, LIFTED = range(0, 6 * LANES, LANES)
+_WEIGHT, _MEMORY, _SCALE, _SHIFT, FREE, LIFTED = range(0, 6 * LANES, LANES)
 
 
 @kernel
@@ -73,12 +74,12 @@ def read_state(space: Array, step: Array, lane: int, turned: bool, duration: flo
         floor[0, i] = _floor(space, step, at, lane)
         state[VALUE, 0, i], state[SLOPE, 0, i] = u, change / duration
         pushed = u <= floor[0, i] + 1e-15 * (1 + abs(u))  # a fused product may round the floor another way
-        state[MULTIPLIER, 0, i] = max(change - step[WEIGHT + lane] * curve, 0.0) / duration if pushed else 0.0
+        state[MULTIPLIER, 0, i] = max(change - step[_WEIGHT + lane] * curve, 0.0) / duration if pushed else 0.0
 
 
 @inner_kernel
 def _floor(space: Array, step: Array, at: int, lane: int) -> float:
-    return step[FLOOR_SLOPE + lane] * space[at + NODE] + step[FLOOR_LEVEL + lane]
+    return step[_SCALE + lane] * space[at + NODE] + step[_SHIFT + lane]
 
 
 @inner_kernel
@@ -86,14 +87,14 @@ def _eliminate(near: Array, step: Array, node: float) -> None:
     """At the second of the three blocks in `near`."""
     for lane in range(LANES):
         at = BLOCK + lane
-        now, gamma = near[at + NOW], step[WEIGHT + lane]
-        rhs = now + step[MEMORY + lane] * (now - near[at + EARLIER])
+        now, gamma = near[at + NOW], step[_WEIGHT + lane]
+        rhs = now + step[_MEMORY + lane] * (now - near[at + EARLIER])
         behind, ahead = gamma * near[at + BEHIND], gamma * near[at + AHEAD]
         pivot = 1 / (1 + behind + ahead - ahead * near[at + BLOCK + LINK])
         value, link = (rhs + ahead * near[at + BLOCK + NOW]) * pivot, behind * pivot
         near[at + EARLIER], near[at + RHS], near[at + NOW], near[at + LINK] = now, rhs, value, link
         held = value + link * _floor(near, step, lane, lane) <= _floor(near, step, at, lane)
-        held &= step[FLOOR_LEVEL + lane] > -math.inf
+        held &= step[_SHIFT + lane] > -math.inf
         # As a choice this would become a masked store, which takes longer than all the rest on some processors.
         step[FREE + lane] += (not held) * (node - step[FREE + lane])
 
@@ -103,7 +104,7 @@ def _paste(space: Array, step: Array, lane: int, free: int) -> None:
     """With the boundary between nodes, the last node in contact may be free after all."""
     for at in range(free * BLOCK + lane, (free + 2) * BLOCK + lane, BLOCK):
         inside, least = _floor(space, step, at - BLOCK, lane), _floor(space, step, at, lane)
-        bow = (inside - space[at - BLOCK + RHS]) / (step[WEIGHT + lane] * (space[at + BEHIND] + space[at + AHEAD]))
+        bow = (inside - space[at - BLOCK + RHS]) / (step[_WEIGHT + lane] * (space[at + BEHIND] + space[at + AHEAD]))
         gap = pasted_gap(space[at + NOW] + space[at + LINK] * inside - least, space[at + LINK], bow)
         space[at + NOW], space[at + LINK] = least + max(gap, 0.0), 0.0
         if gap > 0:
@@ -121,11 +122,13 @@ def _substitute(near: Array, step: Array, node: float) -> None:
         step[LIFTED + lane] += least - value if (value < least) & (node > step[FREE + lane]) else 0.0
 
 
-@inner_kernel
-def step_lanes(space: Array, step: Array) -> None:
-    """One implicit step in every lane, by Brennan-Schwartz."""
+@vector_kernel
+def step_lanes(space: Array, step: Array, tables: Array, row: int) -> None:
+    """Take that `row` of each lane's table of steps, by Brennan-Schwartz."""
     nodes = len(space) // BLOCK - 2
     for lane in range(LANES):
+        for column in range(FLOOR_SHIFT + 1):
+            step[column * LANES + lane] = tables[lane, row, column]
         step[FREE + lane] = nodes
     for node in range(nodes - 1, -1, -1):
         _eliminate(space[node * BLOCK :], step, float(node))

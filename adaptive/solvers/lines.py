@@ -4,12 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from adaptive.solvers import sweeps, tridiagonal
-from adaptive.solvers.base import Aim, Obstacle, Solver, Stalled
+from adaptive.solvers.base import Aim, Solver, Stalled
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.plane import plane_space
 from adaptive.solvers.sparse import GmresIlu
-from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, bdf2, close_step
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, close_step
+from adaptive.solvers.steps import EVENT, FLOOR_SCALE, FLOOR_SHIFT, RATIO, STILL, WEIGHT, tabulate
+from adaptive.solvers.sweeps import STALLED_SWEEPS, march_sweeps
+from adaptive.solvers.tridiagonal import march_lines
 from estimators import Array
 
 RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
@@ -23,47 +25,27 @@ class Lines(Solver):
     def solve(
         self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
     ) -> int:
-        along, start, stop, coupling, _ = operator
-        if coupling is None:
-            tridiagonal.solve_lines(along[0], gamma, rhs, floor, u, multiplier, np.empty(u.shape[1]), True)
-            return 1
-        state = np.array((u, u, multiplier, rhs))
-        taken = sweeps.solve_sweeps(along[0], coupling[:], (start, stop), gamma, floor, state, self._space, tolerance)
+        """It is a step of backward Euler from `rhs`, with a history that extrapolates to the guess."""
+        step = tabulate(np.array((gamma,)), 0.0, 0.0, EVENT, STILL)
+        step[0, RATIO] = 1.0
+        state = np.array((rhs, 2 * rhs - u, multiplier, rhs))
+        iterations = self.march(operator._replace(jumps=None), floor, step, state, Aim(tolerance))
         u[:], multiplier[:] = state[VALUE], state[MULTIPLIER]
-        if taken:
-            return taken
-        del self._space
-        return self._rescue(operator, gamma, rhs, floor, u, multiplier, tolerance)
+        return iterations
 
-    def march(
-        self,
-        operator: Operator,
-        obstacle: Obstacle,
-        ages: Array,
-        age: float,
-        last_step: float,
-        state: Array,
-        aim: Aim,
-    ) -> int:
+    def march(self, operator: Operator, shape: Array, steps: Array, state: Array, aim: Aim) -> int:
         """The same steps without returning to Python between them."""
         along, start, stop, coupling, jumps = operator
         if coupling is None:
-            tridiagonal.march_lines(along, jumps, (start, stop), *obstacle, ages, age, last_step, state)
-            return len(ages)
-        taken = sweeps.march_sweeps(
-            along[0], coupling[:], jumps, (start, stop), *obstacle, ages, age, last_step, state, self._space, aim[:]
-        )
+            march_lines(along, jumps, (start, stop), shape, steps, state)
+            return len(steps)
+        taken = march_sweeps(along[0], coupling[:], jumps, (start, stop), shape, steps, state, self._space, aim[:])
         if taken:
             return taken
         del self._space  # stalled sweeps may have overflowed in it
-        if len(ages) > 1:
+        if len(steps) > 1:
             raise Stalled("the line sweeps stalled")  # the caller retries one step at a time
-        gamma, rhs = bdf2(ages[0] - age, last_step)[2], state[SLOPE]
-        iterations = self._rescue(
-            operator, gamma, rhs, obstacle.at(ages[0]), state[VALUE], state[MULTIPLIER], aim.tolerance
-        )
-        close_step(state, gamma, rhs)
-        return iterations
+        return STALLED_SWEEPS + self._rescue(operator, shape, steps[0], state, aim.tolerance)
 
     @cached_property
     def _space(self) -> Array:
@@ -74,9 +56,11 @@ class Lines(Solver):
     def _fallback(self) -> GmresIlu:
         return GmresIlu()
 
-    def _rescue(
-        self, operator: Operator, gamma: float, rhs: Array, floor: Array, u: Array, multiplier: Array, tolerance: float
-    ) -> int:
+    def _rescue(self, operator: Operator, shape: Array, step: Array, state: Array, tolerance: float) -> int:
+        """Finish a step that is open."""
+        u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
         u[:] = rhs  # stalled sweeps may have diverged, so their result is no guess
-        iterations = self._fallback.solve(operator, gamma, rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
-        return sweeps.STALLED_SWEEPS + iterations
+        floor = step[FLOOR_SCALE] * shape + step[FLOOR_SHIFT]
+        iterations = self._fallback.solve(operator, step[WEIGHT], rhs, floor, u, multiplier, RESCUE_SHARE * tolerance)
+        close_step(state, step[WEIGHT])
+        return iterations

@@ -15,7 +15,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from estimators import Array
@@ -74,9 +73,9 @@ class _Emitter:
 
     def address(self, place: tuple[Any, ...], rows_on: int = 0) -> Any:
         table, row, column = place
-        row = self.builder.add(row, row.type(rows_on))
-        start = cgutils.get_item_pointer(self._context, self.builder, _TABLE, table, (row, column))
-        return self.builder.bitcast(start, _FLOATS.as_pointer())
+        builder = self.builder
+        offset = builder.mul(builder.add(row, row.type(rows_on)), builder.extract_value(table.shape, 1))
+        return builder.bitcast(builder.gep(table.data, [builder.add(offset, column)]), _FLOATS.as_pointer())
 
 
 _TABLE = types.float64[:, ::1]

@@ -12,7 +12,7 @@ from adaptive.solvers.packs import WIDTH, Pack, aligned, full, lane, load, padde
 from adaptive.solvers.state import SLOPE
 from adaptive.solvers.tridiagonal import CONTACT_SLACK, solve_line
 from estimators import Array
-from estimators.jit import inner_kernel, kernel
+from estimators.jit import inner_kernel, kernel, vector_kernel
 
 # The operator's Coupling as a plain tuple, which numba unpacks faster: excess, scaled, across, cross_x, cross_y.
 Parts = tuple[Array, Array, Array, Array, Array]
@@ -44,7 +44,7 @@ def _zeros(rows: int, columns: int) -> Array:
     return aligned(rows * columns).reshape(rows, columns)
 
 
-@inner_kernel
+@vector_kernel
 def copy_corner(source: Array, target: Array, first_row: int) -> None:
     """As much as both have, from the start of `source` to that row of `target`."""
     for j in range(min(len(source), len(target))):
@@ -101,7 +101,7 @@ def _across(in_y: Array, j: int, gamma: float) -> tuple[float, float, float, flo
     return gamma * in_y[0, j], gamma * in_y[1, j], gamma * in_y[2, j], gamma * in_y[3, j]
 
 
-@inner_kernel
+@vector_kernel
 def split(plane: Plane, gamma: float, rhs: Array, u: Array, apply: bool) -> None:
     """Set the `target`, and if asked `applied`, which would equal it if u were the solution.
 
@@ -124,7 +124,7 @@ def split(plane: Plane, gamma: float, rhs: Array, u: Array, apply: bool) -> None
             store(plane.target, j, i, load(rhs, j, i) + load(in_x, OPEN, i) * explicit)
 
 
-@inner_kernel
+@vector_kernel
 def solve_across(plane: Plane, gamma: float, target: Array, applied: Array, u: Array, links: Array) -> None:
     """Find the `change` δ in u with (I - γA_y) δ = target - applied.
 
@@ -146,7 +146,7 @@ def solve_across(plane: Plane, gamma: float, target: Array, applied: Array, u: A
             store(change, j, i, load(change, j, i) + load(links, j, i) * load(change, j + 1, i))
 
 
-@inner_kernel
+@vector_kernel
 def add_change_across(plane: Plane, gamma: float) -> None:
     """Bring the target up to date with the `change`."""
     change = plane.change
@@ -173,7 +173,7 @@ def _entry(in_x: Array, band: int, i: int, gamma: float, excess: Pack) -> Pack:
     return gamma * in_x[ALONG + band, i] + excess * in_x[SCALED + band, i]
 
 
-@inner_kernel
+@vector_kernel
 def factor_along(plane: Plane, gamma: float) -> None:
     """Brennan-Schwartz's elimination of I - γA_x. Strips take turns, since each must wait for its last division."""
     in_x, width, (first, stride) = plane.in_x, len(plane.strip), _from_contact(plane)
@@ -186,7 +186,7 @@ def factor_along(plane: Plane, gamma: float) -> None:
             store(plane.pivots, start + i, 0, 1.0 / diagonal)
 
 
-@inner_kernel
+@vector_kernel
 def solve_along(plane: Plane, gamma: float) -> None:
     """`solve_line` on every line. The solution is `new`."""
     in_x, strip, (first, stride) = plane.in_x, plane.strip, _from_contact(plane)
@@ -226,7 +226,7 @@ def _solve_alone(in_x: Array, excess: float, gamma: float, rhs: Array, strip: Ar
         strip[i, column] = u[i]
 
 
-@inner_kernel
+@vector_kernel
 def take_change(plane: Plane, u: Array) -> None:
     """Set `new` to u and its `change`, wherever it is not prescribed."""
     for j in range(plane.lines):
@@ -235,7 +235,14 @@ def take_change(plane: Plane, u: Array) -> None:
             store(plane.new, j, i, where(load(plane.in_x, OPEN, i) > 0.0, changed, load(plane.new, j, i)))
 
 
-@inner_kernel
+@vector_kernel
+def blend(plane: Plane, start: Array, end: Array, part: float, result: Array) -> None:
+    for j in range(plane.lines):
+        for i in range(0, plane.nodes, WIDTH):
+            store(result, j, i, load(start, j, i) + part * (load(end, j, i) - load(start, j, i)))
+
+
+@vector_kernel
 def move_to_new(plane: Plane, part: float, u: Array) -> float:
     """Move u by `part` of the way. Returns the weighted sum of how far it went."""
     sums = full(0.0)
@@ -247,7 +254,7 @@ def move_to_new(plane: Plane, part: float, u: Array) -> float:
     return part * total(sums)
 
 
-@inner_kernel
+@vector_kernel
 def recover_multiplier(plane: Plane, gamma: float, u: Array, multiplier: Array) -> None:
     """λ, from the last solve in x."""
     in_x = plane.in_x
@@ -258,7 +265,7 @@ def recover_multiplier(plane: Plane, gamma: float, u: Array, multiplier: Array) 
             store(multiplier, j, i, where(here <= load(in_x, LEAST, i), where(push < 0.0, 0.0, push), 0.0))
 
 
-@inner_kernel
+@vector_kernel
 def stiffness(plane: Plane) -> float:
     """A typical size of the largest eigenvalues that A_x and A_y have in common."""
     in_x, in_y, sums = plane.in_x, plane.in_y, full(0.0)
@@ -270,7 +277,7 @@ def stiffness(plane: Plane) -> float:
     return 2 * total(sums)
 
 
-@inner_kernel
+@vector_kernel
 def lend_diffusion(plane: Plane, gamma: float) -> None:
     """Give each line no less EXCESS than a path from the lowest line gains in one step.
 

@@ -10,8 +10,9 @@ from adaptive.solvers import costs
 from adaptive.solvers.base import Solver, Stalled
 from adaptive.solvers.operator import Operator
 from adaptive.solvers.tridiagonal import CONTACT_SLACK
-from adaptive.solvers.work import off_the_clock, spend
+from adaptive.solvers.work import spend
 from estimators import Array
+from estimators.jit import off_the_clock
 
 RESTART = 6  # GMRES(6), as in Persson and von Sydow
 STALE_CYCLES = 5  # restarts allowed on old factors before they are renewed

@@ -3,14 +3,13 @@
 import math
 
 from adaptive.solvers.jumps import JumpTerm, add_jumps
-from adaptive.solvers.packs import WIDTH, load, store
 from adaptive.solvers.plane import (
     LEAST,
     SCALED_RHS,
     Parts,
     Plane,
     add_change_across,
-    copy_corner,
+    blend,
     copy_state,
     factor_along,
     lay_out,
@@ -23,7 +22,8 @@ from adaptive.solvers.plane import (
     stiffness,
     take_change,
 )
-from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, close_step, open_step
+from adaptive.solvers.steps import WEIGHT
 from estimators import Array
 from estimators.jit import inner_kernel, long_kernel
 
@@ -73,9 +73,8 @@ def _sweep(plane: Plane, gamma: float, space: Array, tolerance: float, thorough:
             if scale != factored:
                 lend_diffusion(plane, scale * gamma * constrained)
                 factor_along(plane, scale * gamma)
-            for j in range(plane.lines if shift else 0):
-                for i in range(0, plane.nodes, WIDTH):
-                    store(scaled_rhs, j, i, load(u, j, i) + scale * (load(rhs, j, i) - load(u, j, i)))
+            if shift:
+                blend(plane, u, rhs, scale, scaled_rhs)
             _alternate(plane, scale * gamma, scaled_rhs if shift else rhs, u, constrained)
             moved, factored, sweeps = moved + move_to_new(plane, part, u), scale, sweeps + 1
         if count >= MIN_ROUNDS and moved <= tolerance:
@@ -88,58 +87,36 @@ def _sweep(plane: Plane, gamma: float, space: Array, tolerance: float, thorough:
 
 
 @long_kernel
-def solve_sweeps(
-    bands: Array,
-    coupling: Parts,
-    columns: tuple[int, int],
-    gamma: float,
-    floor: Array,
-    state: Array,
-    space: Array,
-    tolerance: float,
-) -> int:
-    """One thorough step, whose right-hand side is in place of u_τ. Returns the sweeps taken, or 0 on a stall."""
-    plane = lay_out(bands, coupling, columns, state, space)
-    copy_corner(floor[:1], plane.in_x, LEAST)
-    taken = _sweep(plane, gamma, space, tolerance, True)
-    copy_state(space, state)
-    return taken
-
-
-@long_kernel
 def march_sweeps(
     bands: Array,
     coupling: Parts,
     jumps: JumpTerm | None,
     columns: tuple[int, int],
     shape: Array,
-    motion: Motion,
-    ages: Array,
-    age: float,
-    last_step: float,
+    steps: Array,
     state: Array,
     space: Array,
     aim: tuple[float, bool, int],
 ) -> int:
-    """BDF2 steps from `age` through `ages` on coupled lines. Returns the sweeps taken.
+    """Take the `steps` on coupled lines. Returns the sweeps taken.
 
     A stall ends it early and returns 0, with that step's right-hand side left in place of u_τ. Passing the most sweeps
     that `aim` allows ends it early too.
     """
-    plane, (tolerance, read, most) = lay_out(bands, coupling, columns, state, space), aim
-    flat, sweeps, gamma = space.reshape(len(space), 1, -1), 0, 0.0
-    for n in range(len(ages)):
-        ratio, beta, gamma = bdf2(ages[n] - age, last_step)
-        age, last_step = ages[n], ages[n] - age
-        open_step(flat, ratio, beta, flat[SLOPE])
+    tolerance, read, most = aim
+    plane = lay_out(bands, coupling, columns, state, space)
+    flat = space.reshape(len(space), 1, -1)
+    sweeps = 0
+    for n in range(len(steps)):
+        gamma = steps[n, WEIGHT]
+        open_step(flat, steps[n], shape[:1], plane.in_x[LEAST:])
         if jumps is not None:
             add_jumps(jumps, columns, gamma, space[VALUE, : plane.lines], space[SLOPE])
-        place_floor(shape[:1], motion, age, plane.in_x[LEAST:])
-        taken = _sweep(plane, gamma, space, tolerance, read and n >= len(ages) - THOROUGH_STEPS)
+        taken = _sweep(plane, gamma, space, tolerance, read and n >= len(steps) - THOROUGH_STEPS)
         sweeps = sweeps + taken if taken else 0
         if not 0 < sweeps <= most:
             break
     if sweeps:
-        close_step(flat, gamma, flat[SLOPE])
+        close_step(flat, steps[-1, WEIGHT])
     copy_state(space, state)
     return sweeps

@@ -10,7 +10,8 @@ import numpy as np
 from numpy import uintp as unsigned
 
 from adaptive.solvers.jumps import JumpTerm, add_jumps
-from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, Motion, bdf2, close_step, open_step, place_floor
+from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, close_step, open_step
+from adaptive.solvers.steps import WEIGHT
 from estimators import Array
 from estimators.jit import inner_kernel, kernel, long_kernel
 
@@ -156,25 +157,16 @@ def solve_lines(
 
 @long_kernel
 def march_lines(
-    along: Array,
-    jumps: JumpTerm | None,
-    columns: tuple[int, int],
-    shape: Array,
-    motion: Motion,
-    ages: Array,
-    age: float,
-    last_step: float,
-    state: Array,
+    along: Array, jumps: JumpTerm | None, columns: tuple[int, int], shape: Array, steps: Array, state: Array
 ) -> None:
-    """BDF2 steps from `age` through `ages`, on lines that A does not couple. λ and u_τ are set at the end."""
+    """Take the `steps` on lines that A does not couple. λ and u_τ are set at the end."""
     u, multiplier, rhs = state[VALUE], state[MULTIPLIER], state[SLOPE]
-    floor, links, gamma = np.empty(shape.shape), np.empty(u.shape[1]), 0.0
-    for n in range(len(ages)):
-        ratio, beta, gamma = bdf2(ages[n] - age, last_step)
-        age, last_step = ages[n], ages[n] - age
-        open_step(state, ratio, beta, rhs)
+    floor = np.empty(shape.shape)
+    links = np.empty(u.shape[1])
+    for n in range(len(steps)):
+        gamma = steps[n, WEIGHT]
+        open_step(state, steps[n], shape, floor)
         if jumps is not None:
             add_jumps(jumps, columns, gamma, u, rhs)
-        place_floor(shape, motion, age, floor)
-        solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(ages) - 1)
-    close_step(state, gamma, rhs)
+        solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(steps) - 1)
+    close_step(state, steps[-1, WEIGHT])

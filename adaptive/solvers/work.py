@@ -8,11 +8,8 @@ ever ends a call, and never changes a price.
 import math
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
-from numba.core import event as numba_event
+from estimators.jit import working_time
 
 OVERRUN = 1.6  # times the limit, in real time; this leaves room to stop within twice the limit
 JITTER = 0.1  # seconds that a short call may lose to the interpreter's own housekeeping
@@ -37,42 +34,9 @@ class Cancelled(BaseException):
 class _Thread(threading.local):
     work: "Work | None" = None
     stop = threading.Event()  # never set, unless `stop_on` gives the thread one of its own
-    excused = 0.0  # seconds spent on compiling and importing, which happen once and are no part of any call
-    pauses = 0  # under way, one inside another
-
-    def clock(self) -> float:
-        return time.thread_time() - self.excused
-
-    def pause(self) -> None:
-        self.pauses += 1
-        self.excused -= time.thread_time() if self.pauses == 1 else 0.0
-
-    def resume(self) -> None:
-        self.pauses -= 1
-        self.excused += time.thread_time() if self.pauses == 0 else 0.0
 
 
 _thread = _Thread()
-
-
-class _Compiling(numba_event.Listener):
-    def on_start(self, _: Any) -> None:
-        _thread.pause()
-
-    def on_end(self, _: Any) -> None:
-        _thread.resume()
-
-
-numba_event.register("numba:compiler_lock", _Compiling())
-
-
-@contextmanager
-def off_the_clock() -> Iterator[None]:
-    _thread.pause()
-    try:
-        yield
-    finally:
-        _thread.resume()
 
 
 def stop_on(event: threading.Event) -> None:
@@ -94,7 +58,7 @@ class Work:
         self._outer, _thread.work = _thread.work, self
         allowed = max(OVERRUN * self.limit, self.limit + JITTER)
         # The wall's clock is far cheaper to read than the processor's, and is never behind it.
-        self._deadline, self._no_sooner = _thread.clock() + allowed, time.monotonic() + allowed
+        self._deadline, self._no_sooner = working_time() + allowed, time.monotonic() + allowed
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -110,7 +74,7 @@ class Work:
             raise OutOfWork(f"the work limit of {self.limit:g} s ran out")
         if _thread.stop.is_set():
             raise Cancelled
-        if time.monotonic() > self._no_sooner and _thread.clock() > self._deadline:
+        if time.monotonic() > self._no_sooner and working_time() > self._deadline:
             raise OutOfTime(f"the processor time passed the work limit of {self.limit:g} s")
 
     def afford(self, seconds: float) -> None:

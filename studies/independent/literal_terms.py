@@ -54,9 +54,11 @@ def _payoff(contract: Any) -> tuple[SpotFunction, list[float], float]:
         return vanilla(contract.right, contract.strike), [contract.strike], contract.strike
     if kind(contract) == "Digital":
         asset = contract.pays == "asset"
+        pays_on_the_strike = contract.right == "call" or contract.exercise == "american"
 
         def digital(spots: Array) -> Array:
-            return np.where(_in_the_money(contract, spots), spots if asset else contract.pays, 0.0)
+            paying = _in_the_money(contract, spots) & (pays_on_the_strike | (spots != contract.strike))
+            return np.where(paying, spots if asset else contract.pays, 0.0)
 
         return digital, [contract.strike], contract.strike if asset else contract.pays
     if kind(contract) != "PiecewiseLinear":

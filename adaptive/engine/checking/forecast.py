@@ -37,15 +37,19 @@ def need(verdict: Verdict, tol: Array | float, missing: Mask) -> Need:
 
 def cost(hierarchy: Hierarchy, finer: float) -> float:
     """Of one level, in nominal seconds."""
-    return hierarchy.last_cost * max(finer, LEVEL_RATIO[0]) ** COST_POWER[len(hierarchy.problem.axes)]
+    return hierarchy.last_cost * max(finer, LEVEL_RATIO[0]) ** COST_POWER[len(hierarchy.problem.equation.axes)]
 
 
 def next_level(hierarchy: Hierarchy, needed: Need) -> int:
     """The next level on the way to the one that is needed. Raises OutOfWork if that level is out of reach."""
     levels = max(math.ceil(math.log(needed.likely) / math.log(LEVEL_RATIO[1])), 1)
     ratio = min(max(needed.likely ** (1 / levels), LEVEL_RATIO[0]), LEVEL_RATIO[1])
-    finer, work = max(needed.at_best, ratio), hierarchy.work
-    if hierarchy.surfaces[0].state[0].size * len(hierarchy.surfaces) * finer ** len(hierarchy.problem.axes) > MAX_NODES:
+    finer = max(needed.at_best, ratio)
+    work = hierarchy.work
+    if (
+        hierarchy.surfaces[0].state[0].size * len(hierarchy.surfaces) * finer ** len(hierarchy.problem.equation.axes)
+        > MAX_NODES
+    ):
         raise OutOfWork("that needs more than 2 GB of memory", adjustable=False)
     work.afford(cost(hierarchy, finer))
     return math.ceil(hierarchy.levels[-1] * ratio)
@@ -54,6 +58,6 @@ def next_level(hierarchy: Hierarchy, needed: Need) -> int:
 def reachable(hierarchy: Hierarchy, verdict: Verdict) -> float:
     """The error that a tenth of the work limit should buy."""
     spare = max(hierarchy.work.limit / 10 / hierarchy.last_cost, 1.0)
-    finer = min(spare ** (1 / COST_POWER[len(hierarchy.problem.axes)]), FURTHEST_FORECAST)
+    finer = min(spare ** (1 / COST_POWER[len(hierarchy.problem.equation.axes)]), FURTHEST_FORECAST)
     falling = (verdict.fast + verdict.slow)[0]
     return float((verdict.errors[0] - falling * (1 - 1 / finer**2)).max())

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from adaptive.engine.planning.local_error import even_weights
+from adaptive.engine.planning.influence import even_weights
 from adaptive.engine.planning.pilot import first_guess
 from adaptive.engine.planning.plan import Schedule
 from adaptive.engine.problem import Problem
@@ -79,18 +79,20 @@ def trace(
     found: list[Contact] = []
 
     def record(touching: Mask, gap: Array, instant: bool) -> None:
-        x, (low, high) = march.mesh[0], problem.axes[0].ends
+        x, (low, high) = march.mesh[0], problem.equation.axes[0].ends
         ends = (0.0 if low is End.OPEN else x[0], np.inf if high is End.OPEN else x[-1])
         work.spend(costs.CALL * (len(gap) + 2))
         lines = [intervals(x, *line, ends, not instant) for line in zip(touching, gap, strict=True)]
-        first, last = problem.coordinates(march.mesh, march.time, min(period, len(problem.periods) - 1))[0][[0, -1]]
+        first, last = problem.readout.coordinates(
+            march.mesh, march.time, min(period, len(problem.calendar.periods) - 1)
+        )[0][[0, -1]]
         unit = (last - first) / (x[-1] - x[0])
-        part = problem.periods[march.period]
+        part = problem.calendar.periods[march.period]
         early = part.age + march.age < EARLY * part.horizon
         found.append(Contact(max(march.time, 0.0), lines, first - unit * x[0], unit, instant, early))
 
     for period, ages in enumerate([*all_ages, None]):
-        gain = problem.exercise_gain(march.mesh, period, march.values) if period else None
+        gain = problem.readout.exercise_gain(march.mesh, period, march.values) if period else None
         if gain is not None:
             record(gain > NOISE, -gain, True)
         if ages is None:
@@ -98,7 +100,8 @@ def trace(
         march.enter(period)
         for n in range(len(ages)):
             march.advance(ages[n : n + 1], INNER * eps * (ages[n] - march.age))
-            state, floor = march.states[0], march.obstacles[0].at(march.age)
+            state = march.states[0]
+            floor = march.obstacles[0].at(march.age)
             touching = (state[MULTIPLIER] > NOISE) & (floor != 0)
             # A wall next to contact is part of it.
             operator = march.operators[0]
@@ -129,29 +132,35 @@ def locate(problem: Problem, work: Work) -> tuple[Mesh, list[Contact], Array]:
     """The contact and its error. Surveys find where its edges go, and then the level doubles until they settle."""
 
     def replay(level: int) -> list[Contact]:
-        ages = [schedule.ages(level, part.length) for schedule, part in zip(schedules, problem.periods, strict=True)]
-        eps = ACCURACY * (problem.axes[0].spread / level) ** 2 / problem.dates[0]
+        ages = [
+            schedule.ages(level, part.length)
+            for schedule, part in zip(schedules, problem.calendar.periods, strict=True)
+        ]
+        eps = ACCURACY * (problem.equation.axes[0].spread / level) ** 2 / problem.calendar.expiry
         return trace(problem, mesh_at(level), ages, Method(), work, eps)
 
     def mesh_at(level: int) -> Mesh:
         return tuple(grading.nodes(level) for grading in gradings)
 
     schedules = [
-        Schedule.even(part, math.ceil(EDGE_STEPS[len(problem.axes)] * math.sqrt(part.length / part.horizon)))
-        for part in problem.periods
+        Schedule.even(part, math.ceil(EDGE_STEPS[len(problem.equation.axes)] * math.sqrt(part.length / part.horizon)))
+        for part in problem.calendar.periods
     ]
-    axis, level = problem.axes[0], SURVEY_LEVEL
+    axis, level = problem.equation.axes[0], SURVEY_LEVEL
     places: Array = np.zeros(0)
     for _ in range(MOST_SURVEYS):
         features = (*axis.features, *((z, SHARPNESS * axis.spread) for z in places.tolist()))
-        gradings = [first_guess(each) for each in (axis._replace(features=features), *problem.axes[1:])]
+        gradings = [first_guess(each) for each in (axis._replace(features=features), *problem.equation.axes[1:])]
         coarse = replay(level)
-        before, places = places, _path(problem, mesh_at(level), coarse)
+        before = places
+        places = _path(problem, mesh_at(level), coarse)
         if all(np.abs(before - z).min(initial=np.inf) < axis.spread for z in places.tolist()):
             break
     while True:
-        spent, level = work.spent, 2 * level
-        fine, mesh = replay(level), mesh_at(level)
+        spent = work.spent
+        level = 2 * level
+        fine = replay(level)
+        mesh = mesh_at(level)
         errors = discrepancy(mesh, coarse, fine)
         if _settled(mesh, coarse, errors) or (work.spent - spent) * 2 ** (len(mesh) + 1) > AFFORDABLE:
             errors = errors.repeat([1 if contact.instant else 2 for contact in coarse], axis=0)
@@ -165,7 +174,8 @@ def _edges(mesh: Mesh, line: Array) -> Array:
 
 def _path(problem: Problem, mesh: Mesh, contacts: list[Contact]) -> Array:
     """Places in z, about a feature's width apart, that the edges pass through at today's state."""
-    line, axis = int(np.abs(mesh[1] - problem.probes.y).argmin()) if len(mesh) > 1 else 0, problem.axes[0]
+    line = int(np.abs(mesh[1] - problem.readout.probes.y).argmin()) if len(mesh) > 1 else 0
+    axis = problem.equation.axes[0]
     z = axis.chart.to_z(np.concatenate([_edges(mesh, contact.lines[line]) for contact in contacts]))
     width = SHARPNESS * axis.spread
     return width * np.unique(np.round(z / width))

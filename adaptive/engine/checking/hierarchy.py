@@ -1,7 +1,6 @@
 """Replays of one plan at rising levels."""
 
 import math
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import Method
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface, neighbourhood
-from adaptive.engine.stepping.script import can_play, play
 from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.grading import SAME
 from adaptive.solvers import costs
@@ -32,7 +30,8 @@ def longer(axis: Axis, nodes: Array) -> Array:
     Those of another problem's plan may stop short of the axis's own ends, even closed ones, and then go on to them.
     """
     first, second, last_but_one, last = axis.chart.to_z(nodes[[0, 1, -2, -1]]).tolist()
-    least, places = (last - first) / 10, [float(axis.chart.to_z(place)) for place in axis.required + axis.preferred]
+    least = (last - first) / 10
+    places = [float(axis.chart.to_z(place)) for place in axis.required + axis.preferred]
 
     def beyond(end: float, cell: float, farthest: float, kind: End, own: float) -> Array:
         if not (kind is End.OPEN or (kind is End.CLOSED and (own - end) / cell > SAME)):
@@ -67,30 +66,36 @@ class Hierarchy:
         `offsets` are those of a hierarchy to compare with.
         """
         self.problem, self.plan, self.method, self.work = problem, plan, method, work
-        mesh = march.mesh if march else plan.mesh(level)
+        march = march or self.march(level, plan.mesh(level))
         if offsets is None:
-            offsets = neighbourhood(problem.probes.x, mesh[0])
+            offsets = neighbourhood(problem.readout.probes.x, march.mesh[0])
         self.reader = Reader(problem, offsets)
         self.levels: list[int] = []
-        self._meshes: list[Mesh] = []
+        self._lowest_mesh = march.mesh
+        self._marches: list[March] = []  # of the last three levels
+        self._ages: dict[int, list[Array]] = {}
         self._readings: list[Array] = []
         self._evidence: Evidence | None = None
         self.surfaces: list[Surface] = []  # of the highest level
         self.last_cost = 0.0
-        self.swept = False  # each step is solved only roughly
-        self.climb(level, mesh, march)
+        self.climb(level, march)
 
     @property
     def steps(self) -> int:
         return self.plan.steps(self.levels[-1])
 
-    def climb(self, level: int, mesh: Mesh | None = None, march: March | None = None) -> None:
+    @property
+    def swept(self) -> bool:
+        return self._marches[-1].swept
+
+    def climb(self, level: int, march: March | None = None) -> None:
         before = self.work.spent
-        mesh = mesh or self.plan.mesh(level)
-        readings, self.surfaces = self._replay(mesh, level, level, march=march)
-        self.levels.append(level)
-        self._meshes.append(mesh)
-        self._readings.append(readings)
+        march = march or self.march(level, self.plan.mesh(level))
+        readings, self.surfaces = self._replay(march, level, self.tolerance(level))
+        # New lists, so that a copy of the hierarchy can climb on while this one stays.
+        self.levels = [*self.levels, level]
+        self._marches = [*self._marches[-2:], march]
+        self._readings = [*self._readings, readings]
         self._evidence = None
         self.last_cost = self.work.spent - before
 
@@ -99,38 +104,32 @@ class Hierarchy:
             self.climb(level)
         return self
 
-    def copy(self) -> "Hierarchy":
-        """One that can climb on while this one stays."""
-        twin = copy(self)
-        twin.levels, twin._meshes, twin._readings = self.levels.copy(), self._meshes.copy(), self._readings.copy()
-        return twin
-
     def edge_errors(self) -> Array:
         """How much the lowest level's quotes move when the domain is made longer."""
         problem, lowest = self.problem, self._readings[0][:TOUCHING, 0]
-        level, mesh = self.levels[0], tuple(map(longer, problem.axes, self._meshes[0]))
-        if all([len(new) == len(old) for new, old in zip(mesh, self._meshes[0], strict=True)]):
+        level = self.levels[0]
+        mesh = tuple(map(longer, problem.equation.axes, self._lowest_mesh))
+        if all([len(new) == len(old) for new, old in zip(mesh, self._lowest_mesh, strict=True)]):
             return np.zeros_like(lowest)
-        readings, _ = self._replay(mesh, level, level)
-        return np.abs(problem.quote(readings[:TOUCHING, 0].copy()) - problem.quote(lowest.copy()))
+        readings, _ = self._replay(self.march(level, mesh), level, self.tolerance(level))
+        return np.abs(problem.readout.quote(readings[:TOUCHING, 0].copy()) - problem.readout.quote(lowest.copy()))
 
     def evidence(self) -> Evidence:
         self._evidence = self._evidence or self._gather_evidence()
         return self._evidence
 
     def verdict(self, edge: Array) -> Verdict:
-        verdict = conclude(self.evidence(), edge, self.problem.settle)
-        if self.problem.uniform and not self.problem.jumps:
-            return verdict
-        unseen = self.problem.unseen(self._widest_cell(-1, spreads=1.0), self.steps)
-        return verdict if unseen is None else verdict.plus(unseen)
+        verdict = conclude(self.evidence(), edge, self.problem.readout.settle)
+        unseen = self.problem.hints.unseen
+        return verdict if unseen is None else verdict.plus(unseen(self._widest_cell(-1, spreads=1.0), self.steps))
 
     def final_plan(self) -> Plan:
         return replace(self.plan, levels=(self.levels[0], *self.levels[-3:]))
 
     def prices(self, mesh: Mesh, level: int, in_time: int, strictness: float) -> Array:
         """By neighbour and probe, on any mesh, with the steps of one level and a share of the tolerances of `level`."""
-        return self.problem.quote(self._replay(mesh, level, in_time, strictness)[0][:TOUCHING])[0]
+        readings, _ = self._replay(self.march(level, mesh), in_time, strictness * self.tolerance(level))
+        return self.problem.readout.quote(readings[:TOUCHING])[0]
 
     def tolerance(self, level: int) -> float:
         """For the solve in each step."""
@@ -138,46 +137,39 @@ class Hierarchy:
         return share * self.plan.error / level**2 / self.plan.steps(level)
 
     def march(self, level: int, mesh: Mesh) -> March:
-        span = self.problem.dates[0]
+        span = self.problem.calendar.expiry
         weights = Influence(self.problem, mesh).at(span / 2) if len(mesh) > 1 else None
         return March(self.problem, mesh, self.method, self.work, weights, self.plan.error / level**2 / span)
 
     def _gather_evidence(self) -> Evidence:
-        crossed = [self._replay(self._meshes[-3], level, level)[0] for level in self.levels[-2:]]
+        crossed = [self._replay(self._marches[0], level, self.tolerance(level))[0] for level in self.levels[-2:]]
         readings = np.array([*crossed, *self._readings[-4:]]).swapaxes(0, 1).copy()
         weight = 1.0 if self.method.splitting else CORRECTION_WEIGHT
-        resolved = self.problem.ridge == math.inf or self._widest_cell(-2, spreads=0.0) < self.problem.ridge
-        quotes = self.problem.quote(readings[:TOUCHING])
+        resolved = self.problem.hints.ridge == math.inf or self._widest_cell(-2, spreads=0.0) < self.problem.hints.ridge
+        quotes = self.problem.readout.quote(readings[:TOUCHING])
         return Evidence(quotes, readings[TOUCHING, -3:], np.array(self.levels), weight, resolved)
 
     def _widest_cell(self, index: int, spreads: float) -> float:
         """Along the first axis of one level's mesh, within so many spreads of where the paths are centred."""
-        axis = self.problem.axes[0]
-        z, margin = axis.chart.to_z(self._meshes[index][0]), spreads * axis.spread
+        axis = self.problem.equation.axes[0]
+        z = axis.chart.to_z(self._marches[index].mesh[0])
+        margin = spreads * axis.spread
         start, stop = z[1:-1].searchsorted((axis.near[0] - margin, axis.near[1] + margin))
         return float(np.diff(z[start : stop + 2]).max())
 
-    def _replay(
-        self, mesh: Mesh, level: int, in_time: int, strictness: float = 1.0, march: March | None = None
-    ) -> tuple[Array, list[Surface]]:
-        problem, readings = self.problem, np.empty(self.reader.shape)
-        all_ages = self.plan.ages(in_time, problem.periods)
-        if can_play(problem, mesh, self.plan.steps(in_time), self.method):
-            surfaces = [play(problem, mesh, all_ages, self.work)]
-            self._read(readings, len(all_ages) - 1, surfaces)
-            return readings, surfaces
-        march, tolerance = march or self.march(level, mesh), strictness * self.tolerance(level)
-        for period, ages in enumerate(all_ages):
+    def _replay(self, march: March, level: int, tolerance: float) -> tuple[Array, list[Surface]]:
+        """The readings and the last surfaces of a march through the steps of one level."""
+        if level not in self._ages:
+            self._ages[level] = self.plan.ages(level, self.problem.calendar.periods)
+        readings = np.empty(self.reader.shape)
+        for period, ages in enumerate(self._ages[level]):
             march.enter(period)
             march.advance(ages, tolerance, period in self.reader.due)
             if period in self.reader.due:
-                self._read(readings, period, surfaces := march.surfaces())
-        self.swept = march.swept
+                surfaces = march.surfaces()
+                self.work.spend(costs.READING * readings[0].size * len(march.mesh) ** 2 / len(self.reader.due))
+                self.reader.read_into(readings, period, surfaces)
         return readings, surfaces
-
-    def _read(self, readings: Array, period: int, surfaces: list[Surface]) -> None:
-        self.work.spend(costs.READING * readings[0].size * len(self.problem.axes) ** 2 / len(self.reader.due))
-        self.reader.read_into(readings, period, surfaces)
 
 
 def replayed(problem: Problem, plan: Plan, method: Method, work: Work, offsets: Array | None = None) -> Hierarchy:

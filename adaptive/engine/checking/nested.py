@@ -6,6 +6,7 @@ otherwise plans again from what it has learnt.
 """
 
 from collections.abc import Callable
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,8 @@ from adaptive.engine.checking.hierarchy import Hierarchy, replayed
 from adaptive.engine.checking.review import replan, replan_cost
 from adaptive.engine.checking.verdict import Verdict
 from adaptive.engine.planning.plan import FIRST_LEVELS, Plan
-from adaptive.engine.planning.price_error import to_price_error
 from adaptive.engine.planning.stock import from_stock
+from adaptive.engine.planning.two_passes import to_price_error
 from adaptive.engine.problem import Problem, Settings
 from adaptive.engine.stepping.control import Step
 from adaptive.engine.stepping.method import DEFAULT, Method
@@ -27,16 +28,11 @@ from estimators import Array
 from estimators.nested import ROUNDING
 
 AIM = 0.95  # of the tolerance, so that a reused plan has room
-EDGE_SHARE = 0.15  # of the tolerance; above it the domain is widened
 # A surface fitted to the last days of a life can be thirty times higher in its wings, and need every widening. After
 # the first few, each must have halved the error, since coarser cells out there add an error of their own.
 WIDER, PATIENT_WIDENINGS, MOST_WIDENINGS = 1.5, 3, 6
 REUSED_EDGE = 1.3  # a reused plan's ends may be most of its error, and the coarse cells that measure them fall short
 MOST_PLANS = 3
-AT_RISK = 0.25  # of the tolerance; a new plan also looks after probes with more error than this
-HOPELESS = 30.0  # times the work limit: a cost of climbing on that no better plan would make up for
-NEW_PLAN = (1.25, 3.0)  # the least and most that one is finer than the last; a near miss would cost a whole level
-GREEKS_WORK = 0.03  # nominal seconds that one axis may spend on leaving no probe in doubt beside the free boundary
 
 
 class Checked(NamedTuple):
@@ -72,11 +68,12 @@ def check(
         try:
             needed = forecast.need(latest.verdict, AIM * tol, missing)
             if plans < MOST_PLANS and _should_replan(hierarchy, needed, latest.verdict):
-                finer = min(max(needed.likely, NEW_PLAN[0]), NEW_PLAN[1])
-                plan, plans = replan(hierarchy, latest.verdict.errors[0] > AT_RISK * tol, finer), plans + 1
+                finer = min(max(needed.likely, tuning.LEAST_FINER), tuning.MOST_FINER)
+                plan = replan(hierarchy, latest.verdict.errors[0] > tuning.AT_RISK * tol, finer)
+                plans += 1
                 hierarchy = Hierarchy(hierarchy.problem, plan, method, work, FIRST_LEVELS[0]).with_first_levels()
             else:
-                hierarchy = hierarchy.copy()  # so that the best stays whole if the work runs out
+                hierarchy = copy(hierarchy)  # so that the best stays whole if the work runs out
                 hierarchy.climb(forecast.next_level(hierarchy, needed))
             latest = Checked(hierarchy.verdict(edge), hierarchy, history)
         except (OutOfWork, Stalled) as reason:
@@ -92,12 +89,13 @@ def check(
 def resolve_greeks(checked: Checked, tol: Array | float) -> Checked:
     """Climb on, while that is cheap, if a probe is beside the free boundary. Its Greeks are harder than its price."""
     hierarchy, verdict = checked.hierarchy, checked.verdict
-    allowance = min(GREEKS_WORK, hierarchy.work.left / 2) if len(hierarchy.problem.axes) == 1 else 0.0
+    allowance = min(tuning.GREEKS_WORK, hierarchy.work.left / 2) if len(hierarchy.problem.equation.axes) == 1 else 0.0
     while verdict.unresolved and (allowance := allowance - forecast.cost(hierarchy, forecast.LEVEL_RATIO[0])) > 0:
-        trial = hierarchy.copy()
+        trial = copy(hierarchy)
         try:
             trial.climb(round(forecast.LEVEL_RATIO[0] * hierarchy.levels[-1]))
-            hierarchy, verdict = trial, trial.verdict(verdict.edge)
+            hierarchy = trial
+            verdict = trial.verdict(verdict.edge)
         except (OutOfWork, Stalled):
             break
         if (verdict.errors[0] <= AIM * tol).all():
@@ -114,11 +112,14 @@ def _first_hierarchy(
     before = np.inf
     for widenings in range(MOST_WIDENINGS + 1):
         problem = pose(settings)
-        allowed, edge = EDGE_SHARE * least + ROUNDING * problem.unit, problem.edge_bound()
+        allowed = tuning.EDGE_SHARE * least + ROUNDING * problem.readout.unit
+        edge = problem.hints.edge_bound
         if edge is None or edge[0, 0] <= allowed or widenings == MOST_WIDENINGS:
-            plan, history, march = from_stock(problem, least / problem.unit) if method == DEFAULT else None, [], None
+            plan = from_stock(problem, least / problem.readout.unit) if method == DEFAULT else None
+            history = []
+            march = None
             if plan is None:
-                plan, history, march, _ = to_price_error(problem, least / problem.unit, method, work)
+                plan, history, march, _ = to_price_error(problem, least / problem.readout.unit, method, work)
             hierarchy = Hierarchy(problem, plan, method, work, FIRST_LEVELS[0], march)
             if edge is not None:
                 break
@@ -136,4 +137,4 @@ def _should_replan(hierarchy: Hierarchy, needed: forecast.Need, verdict: Verdict
     # Without the expected order, a plan's error may fall only as fast as its level rises.
     climbing = forecast.cost(hierarchy, needed.likely if verdict.confirmed else needed.likely**2)
     dear = tuning.DEAR * replan_cost(hierarchy) < min(climbing, hierarchy.work.left)
-    return dear and forecast.cost(hierarchy, needed.at_best) < HOPELESS * hierarchy.work.limit
+    return dear and forecast.cost(hierarchy, needed.at_best) < tuning.HOPELESS * hierarchy.work.limit

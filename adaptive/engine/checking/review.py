@@ -32,7 +32,9 @@ class Shape(NamedTuple):
 
 def replan(hierarchy: Hierarchy, wanted: Mask, finer: float) -> Plan:
     """A plan whose first levels leave, at the probes `wanted`, the error of a hierarchy `finer` times as fine."""
-    old, problem, level = hierarchy.plan, hierarchy.problem, _level(hierarchy)
+    old = hierarchy.plan
+    problem = hierarchy.problem
+    level = _level(hierarchy)
     errors = _errors_by_direction(hierarchy, level, wanted)
     meshes, steps = _shapes(hierarchy, level, wanted)
     # Each period's best share of the steps is the cube root of its constant.
@@ -48,24 +50,26 @@ def replan(hierarchy: Hierarchy, wanted: Mask, finer: float) -> Plan:
     reached = hierarchy.levels[-1] / FIRST_LEVELS[-1]
     *cells, count = (counts / level * reached).tolist()
     gradings = [
-        grade(axis, mesh.knots, mesh.sizes / n) for axis, mesh, n in zip(problem.axes, meshes, cells, strict=True)
+        grade(axis, mesh.knots, mesh.sizes / n)
+        for axis, mesh, n in zip(problem.equation.axes, meshes, cells, strict=True)
     ]
     schedules = [
         Schedule.graded(period, shape.knots, shape.sizes, max(round(count * share / (shares.sum() or 1.0)), 1))
-        for period, shape, share in zip(problem.periods, steps, shares.tolist(), strict=True)
+        for period, shape, share in zip(problem.calendar.periods, steps, shares.tolist(), strict=True)
     ]
     # The tolerance of each solve falls with the square of the step, as what a sweep moves does.
     error = old.error * count / old.steps(1) / (finer * reached) ** 2
-    error *= tuning.STRICTER if problem.layers[0].constrained else 1.0
+    error *= tuning.STRICTER if problem.equation.layers[0].constrained else 1.0
     return replace(old, gradings=tuple(gradings), schedules=tuple(schedules), error=error)
 
 
 def replan_cost(hierarchy: Hierarchy) -> float:
     """In nominal seconds."""
-    level, plan = _level(hierarchy), hierarchy.plan
+    level = _level(hierarchy)
+    plan = hierarchy.plan
     replay = hierarchy.last_cost * (level / hierarchy.levels[-1]) ** (len(plan.gradings) + 1)
     return REPLAYS * replay + survey_cost(
-        plan.steps(level), math.prod(plan.nodes(level)) * len(hierarchy.problem.layers)
+        plan.steps(level), math.prod(plan.nodes(level)) * len(hierarchy.problem.equation.layers)
     )
 
 
@@ -76,7 +80,9 @@ def _level(hierarchy: Hierarchy) -> int:
 
 def _errors_by_direction(hierarchy: Hierarchy, level: int, wanted: Mask) -> Array:
     """How much the prices at `level` move as each axis, and then the steps, are refined."""
-    plan, directions, finer = hierarchy.plan, len(hierarchy.plan.gradings) + 1, 3 * level // 2
+    plan = hierarchy.plan
+    directions = len(hierarchy.plan.gradings) + 1
+    finer = 3 * level // 2
 
     def prices(refined: int | None, strictness: float = 1.0) -> Array:
         *in_space, in_time = (finer if direction == refined else level for direction in range(directions))
@@ -93,15 +99,17 @@ def _errors_by_direction(hierarchy: Hierarchy, level: int, wanted: Mask) -> Arra
 
 def _shapes(hierarchy: Hierarchy, level: int, wanted: Mask) -> tuple[list[Shape], list[Shape]]:
     """For each axis, and for each period."""
-    problem, mesh = hierarchy.problem, hierarchy.plan.mesh(level)
-    all_ages, points = hierarchy.plan.ages(level, problem.periods), problem.probes.x + hierarchy.reader.offsets
-    felt = survey(hierarchy.march(level, mesh), all_ages, hierarchy.tolerance(level), points, wanted)
+    problem = hierarchy.problem
+    mesh = hierarchy.plan.mesh(level)
+    all_ages = hierarchy.plan.ages(level, problem.calendar.periods)
+    points = problem.readout.probes.x + hierarchy.reader.offsets
+    weighted = survey(hierarchy.march(level, mesh), all_ages, hierarchy.tolerance(level), points, wanted)
     meshes, steps = [], []
-    for axis, nodes, made in zip(problem.axes, mesh, felt.space, strict=True):
+    for axis, nodes, made in zip(problem.equation.axes, mesh, weighted.space, strict=True):
         knots, cells = coarse_view(axis.chart.to_z(nodes))
         meshes.append(Shape(knots, *best_shape(knots, cells, made / (made.sum() or 1.0), axis.cusps)))
-    total = sum(made.sum() for made in felt.time) or 1.0
-    for period, ages, made in zip(problem.periods, all_ages, felt.time, strict=True):
+    total = sum(made.sum() for made in weighted.time) or 1.0
+    for period, ages, made in zip(problem.calendar.periods, all_ages, weighted.time, strict=True):
         knots, cells = step_cells(period.age, ages)
         steps.append(Shape(knots, *best_shape(knots, cells, np.pad(made, 1, "edge") / total, ())))
     return meshes, steps

@@ -65,7 +65,8 @@ def conclude(evidence: Evidence, edge: Array, settle: Callable[[Array, Mask], Ma
     if np.count_nonzero(contact):
         quotes[1:], errors[1:] = greeks_beside_boundary(evidence, evidence.quotes[1:], GAMMA - 1)
         errors[1:] += edge[1:]
-        certain, touched = evidence.surely_exercised, contact[:, 0].any(axis=0)
+        certain = evidence.surely_exercised
+        touched = contact[:, 0].any(axis=0)
         errors[:, certain] = ROUNDING * np.abs(quotes[:, certain])
         unresolved = bool((touched & ~certain).any())
     exercised = settle(quotes, contact[-1, 0] >= ON)
@@ -87,5 +88,5 @@ def greeks_beside_boundary(evidence: Evidence, greeks: Array, jumps: int | None 
     shares = np.full((len(greeks), 1), evidence.levels[0] / evidence.levels[-1])
     if jumps is not None:
         shares[jumps] = JUMP
-    doubtful = (own[-1] == BESIDE) | (own[-1] == ON)
-    return values, errors + doubtful * shares * np.ptp(finest, axis=1)
+    beside = (own[-1] == BESIDE) | (own[-1] == ON)
+    return values, errors + beside * shares * np.ptp(finest, axis=1)

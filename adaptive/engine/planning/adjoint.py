@@ -9,8 +9,8 @@ import numpy as np
 from adaptive.engine.planning.residuals import Map
 from adaptive.mesh.axes import Mesh
 from adaptive.solvers.operator import Operator
-from adaptive.solvers.work import off_the_clock
 from estimators import Array, Mask
+from estimators.jit import off_the_clock
 
 PERTURBATION = 1e-9  # in u, to linearise a map
 
@@ -74,7 +74,8 @@ class Adjoint:
 
 def _deposit(target: Array, masses: Array, row: Array, column: Array) -> None:
     """Share each mass among the four nodes around a fractional index."""
-    row, column = row.clip(0, len(target) - 1), column.clip(0, target.shape[1] - 1)
+    row = row.clip(0, len(target) - 1)
+    column = column.clip(0, target.shape[1] - 1)
     for j, up in ((np.floor(row), 1 - row % 1), (np.ceil(row), row % 1)):
         for i, along in ((np.floor(column), 1 - column % 1), (np.ceil(column), column % 1)):
             np.add.at(target, (j.astype(int), i.astype(int)), masses * up * along)

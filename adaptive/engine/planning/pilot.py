@@ -32,12 +32,14 @@ CARRY_INTERVAL = 0.05  # of a period; a typical step, over which to measure the 
 @kernel
 def _cones(foci: Array, low: float, high: float, per_fold: float) -> tuple[Array, Array]:
     """Knots and sizes for min(width + distance) over rows (place, width) of `foci`, which are in order."""
-    knots, count = np.empty(2 * len(foci) + 3), 1
+    knots = np.empty(2 * len(foci) + 3)
+    count = 1
     knots[0] = low
     for f in range(len(foci) + 1):
         place = foci[f, 0] if f < len(foci) else high
         if place > knots[count - 1] + 1e-14:
-            knots[count], knots[count + 1] = (knots[count - 1] + place) / 2, place
+            knots[count] = (knots[count - 1] + place) / 2
+            knots[count + 1] = place
             count += 2
     sizes = np.empty(count)
     for i in range(count):
@@ -72,11 +74,11 @@ class Pilot:
     def __init__(self, problem: Problem, method: Method, work: Work) -> None:
         self.problem = problem
         # Level 2 has every pin on an even node, so the coarser mesh has them too.
-        self.mesh = tuple([first_guess(axis).nodes(2) for axis in problem.axes])
+        self.mesh = tuple([first_guess(axis).nodes(2) for axis in problem.equation.axes])
         self.influence = Influence(problem, self.mesh)
         if method.splitting:  # it leaves kinks behind the free boundary, which would pass for errors of the mesh
             method = method._replace(splitting=False, policy=Policy.COUNT)
-        self._weights = self.influence.at(problem.dates[0] / 2)
+        self._weights = self.influence.at(problem.calendar.expiry / 2)
         self._march = March(problem, self.mesh, method, work, self._weights, math.inf)
         self._residuals = Residuals(self._march)
 
@@ -84,15 +86,20 @@ class Pilot:
         """March, pausing in each period. `repair` mends the estimate at the free boundary."""
         problem, march = self.problem, self._march
         # Where a whole price takes under a millisecond, a second look costs more than the better mesh saves.
-        once = not repair and len(self.mesh) == len(problem.periods) == 1 and problem.steady and not problem.carry
-        for index, period in enumerate(problem.periods):
+        once = (
+            not repair
+            and len(self.mesh) == len(problem.calendar.periods) == 1
+            and problem.equation.steady
+            and not problem.equation.carry
+        )
+        for index, period in enumerate(problem.calendar.periods):
             march.enter(index)
             for fractions in ONE_LOOK if once else GLANCE if period.brief and not repair else TWO_LOOKS:
                 ages = fractions * period.length
                 duration = float(ages[-1]) - march.age
                 march.advance(ages, INNER_TOLERANCE)
                 errors = self._residuals.now(CARRY_INTERVAL * period.length)
-                if repair and problem.layers[0].constrained:
+                if repair and problem.equation.layers[0].constrained:
                     errors = list(map(self._repaired, errors, AXES))
                 yield (
                     Look(march.time, period.length, errors)
@@ -116,7 +123,9 @@ class Pilot:
         spoiled = straddles(contact, 2)
         if len(self.mesh) > 1:
             return borrow_from_neighbours(errors, restrict(spoiled | straddles(contact.T, 2).T, axis))
-        diffusion, drift, _, _ = self.problem.coefficients(self.mesh, self._march.period, (self._march.sampled,))
+        diffusion, drift, _, _ = self.problem.equation.coefficients(
+            self.mesh, self._march.period, (self._march.sampled,)
+        )
         for node in (2 * np.flatnonzero(spoiled[0, ::2])).tolist():
             errors[0, node // 2] = 0.0  # exact on the obstacle, which is linear
             for side in (1, -1):

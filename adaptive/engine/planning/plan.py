@@ -6,11 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from adaptive.engine.problem import Period, Problem, Settings
+from adaptive.engine.calendar import Period
+from adaptive.engine.equation import Equation
+from adaptive.engine.problem import Problem, Settings
 from adaptive.mesh.axes import Mesh
 from adaptive.mesh.grading import TIME_CUSP, Grading, place_steps, smoothed, step_cells
 from estimators import Array
 
+STEPS_PER_JUMP = 0.5  # that is expected; with longer steps, the explicit part of J can be unstable
 FIRST_LEVELS = (2, 3, 5)  # closer levels are cheaper, but hide the error several times as often
 EVEN = np.ones(2)  # the sizes at two knots
 CUSP_SHARE = 0.5  # of a singular period, in the root of its age, over which the steps shrink
@@ -52,6 +55,11 @@ class Schedule(NamedTuple):
         return place_steps(self.knots, self.sizes, level * self.steps, length)
 
 
+def fewest_steps(equation: Equation, period: Period) -> int:
+    """At level 1."""
+    return max(math.ceil(STEPS_PER_JUMP * equation.jumps.intensity * period.length), 1) if equation.jumps else 1
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
     """The meshes and steps behind a result. Its only use is to be passed back as `price(..., plan=)`."""
@@ -76,19 +84,23 @@ class Plan:
         return level * sum([schedule.steps for schedule in self.schedules])
 
     def moved_to(self, problem: Problem) -> "Plan":
-        schedules, span = self.schedules, problem.dates[0]
-        if len(schedules) != len(problem.periods):  # the coefficients have other breaks, so share the steps afresh
+        schedules, span = self.schedules, problem.calendar.expiry
+        if len(schedules) != len(
+            problem.calendar.periods
+        ):  # the coefficients have other breaks, so share the steps afresh
             schedules = tuple(
-                Schedule.even(part, math.ceil(self.steps(1) * part.length / span)) for part in problem.periods
+                Schedule.even(part, math.ceil(self.steps(1) * part.length / span)) for part in problem.calendar.periods
             )
-        return replace(self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.axes)), schedules=schedules)
+        return replace(
+            self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.equation.axes)), schedules=schedules
+        )
 
     def misfit(self, problem: Problem) -> str:
         """Why this plan cannot be replayed on `problem`, or "" if it can."""
         if problem.shape != self.shape:
             return "it was made for another kind of contract or model, or another number of dates"
-        places = (problem.probes.x, np.array((problem.probes.y,)))
-        for grading, axis, probes in zip(self.moved_to(problem).gradings, problem.axes, places, strict=False):
+        places = (problem.readout.probes.x, np.array((problem.readout.probes.y,)))
+        for grading, axis, probes in zip(self.moved_to(problem).gradings, problem.equation.axes, places, strict=False):
             pins = grading.pins
             if not (np.diff(pins) > 0).all() or any(pins[0] < x < pins[-1] and x not in pins for x in axis.required):
                 return "the strike or a barrier has moved too far"

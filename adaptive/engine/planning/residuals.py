@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from adaptive.engine.problem import Carry
+from adaptive.engine.equation import Carry
 from adaptive.engine.stepping.discretise import discretise
 from adaptive.engine.stepping.march import March
 from adaptive.mesh.axes import Mesh
@@ -38,7 +38,7 @@ class Residuals:
         march, problem = self._march, self._march.problem
         if march.operators is not self._fine:
             self._fine = march.operators
-            self._coarse = [discretise(problem, mesh, march.period, (march.sampled,)) for mesh in self._halved]
+            self._coarse = [discretise(problem.equation, mesh, march.period, (march.sampled,)) for mesh in self._halved]
         values = march.values
         errors = [
             _largest(
@@ -49,13 +49,14 @@ class Residuals:
             )
             for axis, coarse in zip(AXES, self._coarse, strict=False)
         ]
-        if problem.carry is not None:
-            errors[-1] += self.of(carried(problem.carry, march.time + step, march.time), values)[-1] / step
+        if problem.equation.carry is not None:
+            errors[-1] += self.of(carried(problem.equation.carry, march.time + step, march.time), values)[-1] / step
         return errors
 
     def of(self, apply: Map, values: list[Array]) -> list[Array]:
         """The error made in applying a map to `values` once."""
-        fine, errors = apply(self._march.mesh, [u.copy() for u in values]), []
+        fine = apply(self._march.mesh, [u.copy() for u in values])
+        errors = []
         for axis, mesh in zip(AXES, self._halved, strict=False):
             coarse = apply(mesh, [restrict(u, axis).copy() for u in values])
             errors.append(_largest([(b - restrict(a, axis)) / 3 for a, b in zip(fine, coarse, strict=True)]))

@@ -1,118 +1,120 @@
-"""The first plan for a tame problem, which a pilot would only rediscover.
+"""The first plan for a problem with nothing narrow in it, which a pilot would only rediscover.
 
 Cells are even from the probes to the payoff's kink and grow beyond. Steps are even in the root of the diffusion since
 the last kink. Every event leaves one. Under an obstacle any date may, since the exercise boundary can leap wherever the
 coefficients do. The nested check judges such a plan like any other, and plans again if it has to.
+
+The rules are kernels, so that a batch can apply them to each of its rows. They take a table of `periods`, latest first.
 """
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from adaptive.engine import tuning
-from adaptive.engine.planning.plan import EVEN, Plan, Schedule
+from adaptive.engine.planning.plan import EVEN, Plan, Schedule, fewest_steps
 from adaptive.engine.problem import Problem
 from adaptive.mesh.grading import grade
+from adaptive.solvers.steps import EVENT
 from estimators import Array
 from estimators.jit import kernel
 
-# What is tame: the standard deviation of ln S; how many of them the probes and dividends span; the number of events.
-TAME_SPREADS, TAME_TRAVEL, MOST_TAME_EVENTS = (1e-3, 1.5), 3.0, 40
-CALENDAR = 0.1  # the part of a period's share that goes by its length, since the obstacle moves if nothing diffuses
-# The coarsest plan leaves an error of about STOCK_ERROR times the spread, which falls as it is made finer.
-STOCK_ERROR, STOCK_POWER = 1.3e-4, 0.3
-STOCK_CELL = 0.4  # spreads, in the even part of the coarsest at level 1
-STOCK_MARGIN, STOCK_GROWTH = 0.5, 0.7  # that part reaches this many spreads farther; beyond, cells grow at this rate
-STOCK_STEPS = 6.5  # from expiry to today, in the coarsest at level 1
-STOCK_LATE = 0.35  # the power of the time left with which the steps after an event shrink
-KINK_CELLS = (1.2, 0.3)  # at level 1, in the width of those two kinks
-SHARPEST_TAME = 12.0
-ALONE = (1.3, 0.92)  # times a batch's cells and steps: the cheapest for one option, with its misses counted
+STARTS_WITH, YEARS, DIFFUSED = range(3)  # a period's columns; the last may be in any unit
+# The limits of a stock plan: the standard deviation of ln S; how many of them the probes and dividends span; the number
+# of events; and the fineness that the sharpest kink needs.
+STOCK_SPREADS = (1e-3, 1.5)
+MOST_TRAVEL = 3.0
+MOST_EVENTS = 40
+SHARPEST_KINK = 12.0
 FINEST = 30.0  # times the coarsest; beyond this it is cheaper to climb, and learn whether more is affordable
 
 
 @kernel
-def is_tame(spread: float, travel: float, events: int) -> bool:
-    """`travel` is the distance in ln S that the probes and the dividends span."""
-    return TAME_SPREADS[0] < spread < TAME_SPREADS[1] and travel <= TAME_TRAVEL * spread and events <= MOST_TAME_EVENTS
+def _shares(periods: Array) -> Array:
+    """Each period's share of all that happens."""
+    years = diffused = 0.0
+    for period in periods:
+        years += period[YEARS]
+        diffused += period[DIFFUSED]
+    shares = np.empty(len(periods))
+    for n, period in enumerate(periods):
+        by_length = tuning.STOCK_CALENDAR * period[YEARS] / years
+        shares[n] = by_length + (1 - tuning.STOCK_CALENDAR) * period[DIFFUSED] / diffused
+    return shares
 
 
 @kernel
-def share(of_variance: float, of_time: float) -> float:
-    return (1 - CALENDAR) * of_variance + CALENDAR * of_time
+def fineness(periods: Array, constrained: bool, spread: float, travel: float, tolerance: float) -> tuple[float, float]:
+    """How many times finer than the coarsest the cells and the steps start; or zeros, if no stock plan suits.
 
-
-@kernel
-def fineness(tolerance: float, spread: float, events: int) -> float:
-    """How many times finer than the coarsest stock plan to start, for a `tolerance` on u."""
-    return min(max((STOCK_ERROR * spread * math.sqrt(events) / tolerance) ** STOCK_POWER, 1.0), FINEST)
-
-
-@kernel
-def sharpness(shares: Array, events: NDArray[np.bool_], constrained: bool) -> float:
-    """The fineness at which the first level resolves a kink that has little time to spread.
-
-    The payoff's is read between nodes at the next event, and the last date's at the probes.
+    `travel` is the distance in ln S that the probes and the dividends span, and `tolerance` is on u.
     """
-    first, last, runs = 0.0, 0.0, 0
-    for period in range(len(shares)):
-        runs += events[period]
-        first += shares[period] * (runs == 1)
-        last = shares[period] + (0.0 if events[period] or constrained else last)
-    return STOCK_CELL * max(KINK_CELLS[0] / math.sqrt(first), KINK_CELLS[1] / math.sqrt(last))
+    events = 0
+    # Two kinks may have little time to spread: the payoff's until the next event, and the last date's until today.
+    first = last = 0.0
+    for n, share in enumerate(_shares(periods)):
+        is_event = periods[n, STARTS_WITH] == EVENT
+        events += is_event
+        first += share if events == 1 else 0.0
+        last = share if is_event or constrained else last + share
+    sharpness = tuning.STOCK_CELL * max(tuning.PAYOFF_CELLS / math.sqrt(first), tuning.LAST_CELLS / math.sqrt(last))
+    suits = STOCK_SPREADS[0] < spread < STOCK_SPREADS[1] and travel <= MOST_TRAVEL * spread
+    if not (suits and events <= MOST_EVENTS and sharpness <= SHARPEST_KINK):
+        return 0.0, 0.0
+    finer = min(max((tuning.STOCK_ERROR * spread * math.sqrt(events) / tolerance) ** tuning.STOCK_POWER, 1.0), FINEST)
+    return max(finer, sharpness), finer
 
 
 @kernel
-def outline(low: float, high: float, start: float, end: float, spread: float, finer: float) -> tuple[Array, Array]:
-    """Knots and cell sizes from `low` to `high`, with the even part around `start` to `end`."""
-    knots, sizes, margin = np.empty(4), np.empty(4), STOCK_MARGIN * spread
-    knots[0], knots[3] = low - margin, high + margin
-    knots[1], knots[2] = max(start - margin, low), min(end + margin, high)
-    sizes[1] = sizes[2] = spread
-    sizes[0] = spread + STOCK_GROWTH * (knots[1] - knots[0])
-    sizes[3] = spread + STOCK_GROWTH * (knots[3] - knots[2])
-    for k in range(4):
-        sizes[k] *= STOCK_CELL / finer
+def cell_sizes(low: float, high: float, start: float, end: float, spread: float, finer: float) -> tuple[Array, Array]:
+    """Knots and cell sizes between `low` and `high` that are even from a little before `start` to after `end`."""
+    margin = tuning.STOCK_MARGIN * spread
+    knots = np.array((low - margin, max(start - margin, low), min(end + margin, high), high + margin))
+    sizes = np.empty(4)
+    for i, knot in enumerate(knots):
+        beyond = max(knots[1] - knot, knot - knots[2], 0.0)
+        sizes[i] = tuning.STOCK_CELL / finer * (spread + tuning.STOCK_GROWTH * beyond)
     return knots, sizes
 
 
 @kernel
-def share_steps(shares: Array, events: NDArray[np.bool_], constrained: bool, finer: float) -> tuple[Array, Array]:
-    """For periods with these `shares` of the diffusion: the root of the share since the last kink, at their starts;
-    and the steps that they want.
-    """
-    roots, steps = np.empty(len(shares)), np.empty(len(shares))
-    since, ahead, horizon = 0.0, 1.0, 1.0
-    for period in range(len(shares)):
-        if events[period] or constrained:
-            since, horizon = 0.0, max(ahead, shares[period])
-        roots[period], since, ahead = math.sqrt(since), since + shares[period], ahead - shares[period]
+def step_roots(periods: Array, constrained: bool, finer: float) -> tuple[Array, Array]:
+    """For each period: the root of the share since the last kink, at both its ends; and its steps at level 1."""
+    roots = np.empty((len(periods), 2))
+    counts = np.empty(len(periods))
+    since = 0.0
+    ahead = horizon = 1.0
+    for n, share in enumerate(_shares(periods)):
+        if periods[n, STARTS_WITH] == EVENT or constrained:
+            since = 0.0
+            horizon = max(ahead, share)
+        roots[n, 0] = math.sqrt(since)
+        since += share
+        ahead -= share
+        roots[n, 1] = math.sqrt(since)
         # A late event has had little time to be smoothed out, but it is smaller than the payoff's kink.
-        part = (math.sqrt(since) - roots[period]) / horizon**STOCK_LATE
-        steps[period] = STOCK_STEPS * finer * part
-    return roots, steps
+        part = (roots[n, 1] - roots[n, 0]) / horizon**tuning.STOCK_LATE
+        counts[n] = max(round(tuning.STOCK_STEPS * finer * part), 1)
+    return roots, counts
 
 
 def from_stock(problem: Problem, tolerance: float) -> Plan | None:
-    """None if the problem is not tame."""
-    if problem.shares is None:
+    """None if no stock plan suits the problem."""
+    if problem.hints.variances is None:
         return None
-    axis, shares = problem.axes[0], np.array(problem.shares)
-    events = np.array([not period.age for period in problem.periods])
-    constrained = problem.layers[0].constrained
-    if (sharp := sharpness(shares, events, constrained)) > SHARPEST_TAME:
+    equation, periods = problem.equation, problem.calendar.periods
+    axis = equation.axes[0]
+    constrained = equation.layers[0].constrained
+    table = np.array([(*period[:2], each) for period, each in zip(periods, problem.hints.variances, strict=True)])
+    in_space, in_time = fineness(table, constrained, axis.spread, axis.near[1] - axis.near[0], tolerance)
+    if not in_space:
         return None
-    finer = fineness(tolerance, axis.spread, len(shares) - len(problem.break_dates))
     places = (*axis.near, *[place for place, _ in axis.features])
-    cells = outline(axis.low, axis.high, min(places), max(places), axis.spread, max(ALONE[0] * finer, sharp))
-    grading = grade(axis, *cells)
-    roots, steps = share_steps(shares, events, constrained, ALONE[1] * finer)
+    sizes = cell_sizes(axis.low, axis.high, min(places), max(places), axis.spread, tuning.ALONE_CELLS * in_space)
+    roots, counts = step_roots(table, constrained, tuning.ALONE_STEPS * in_time)
     schedules = [
-        Schedule(np.array((root, math.sqrt(root * root + share))), EVEN, max(round(count), problem.fewest_steps(part)))
-        for root, share, count, part in zip(
-            roots.tolist(), problem.shares, steps.tolist(), problem.periods, strict=True
-        )
+        Schedule(ends, EVEN, max(int(count), fewest_steps(equation, period)))
+        for ends, count, period in zip(roots, counts.tolist(), periods, strict=True)
     ]
     error = tuning.SPACE_BUDGET[1] * tolerance**tuning.BUDGET_POWER
-    return Plan((grading,), tuple(schedules), problem.settings, problem.shape, error)
+    return Plan((grade(axis, *sizes),), tuple(schedules), problem.settings, problem.shape, error)

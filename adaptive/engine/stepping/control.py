@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from adaptive.engine.stepping.extensions import Outcome, largest_error
-from adaptive.engine.stepping.march import LEAD, March
+from adaptive.engine.stepping.march import March
 from adaptive.engine.stepping.method import SAFETY
 from adaptive.solvers.base import Stalled
+from adaptive.solvers.steps import EVENT, LANDING
 from estimators import Array
 
 SHRINK = 0.1  # the most that one rejection shortens a step by
@@ -65,23 +66,26 @@ def follow(march: March, all_ages: list[Array]) -> list[Step]:
 
 def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Array], list[Step]]:
     """March to the last date with each step's estimate within eps. Returns each period's ages, and the steps."""
-    all_ages, history, size = [], [], 0.0
-    for index, period in enumerate(march.problem.periods):
+    all_ages = []
+    history = []
+    size = 0.0
+    for index, period in enumerate(march.problem.calendar.periods):
         march.enter(index)
         # In a step shorter than this, rounding would swamp the estimate.
         instant = min(max(STEP_ROUNDING / eps, INSTANT * period.length), limits.longest * period.length)
-        ages, forced, longest = [], max(limits.forced * period.length, instant), limits.longest * period.length
+        ages = []
+        forced = max(limits.forced * period.length, instant)
+        longest = limits.longest * period.length
         if limits.forced and period.brief:
             forced = longest  # its steps will be equal, so a guide has no shape to learn
-        if march.after_break:
-            march.step(LEAD * min(size, longest), INNER * eps * size)
-        if not march.last_step:
+        if period.start == EVENT:
             size = limits.first * period.length
             march.measure_slope(instant, INNER * eps)
         while (remaining := period.length - march.age) > 0:
             # Equal steps to the date, rather than a sliver at the end.
             to_go = math.ceil(remaining / min(max(size, forced), longest) - 1e-9)
-            size, order = remaining / to_go, 2 if march.last_step else 1
+            size = remaining / to_go
+            order = 1 if period.start == EVENT and not march.age else 2
             saved = march.save()
             try:
                 outcomes = march.step(march.age + size if to_go > 1 else period.length, INNER * eps * size)
@@ -102,7 +106,7 @@ def adapt(march: March, eps: float, norm: Norm, limits: Limits) -> tuple[list[Ar
             forced = min(forced, size) if not error < math.inf else forced
             if size < instant and not error < math.inf:
                 raise Stalled(f"no step was short enough at time {march.time:.6g}")
-            if march.last_step:
+            if march.age or period.start == LANDING:
                 # The stored u_τ is a difference quotient, whose own error a shorter step would not reduce.
                 march.measure_slope(instant, INNER * eps)
         all_ages.append(np.array(ages))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from adaptive.engine.problem import Carry
+from adaptive.engine.equation import Carry
 from adaptive.mesh.axes import Mesh
 from adaptive.solvers import costs
 from adaptive.solvers.base import Obstacle
@@ -59,7 +59,8 @@ class Characteristics(Extension):
         self._carry, self._mesh, self._work = carry, mesh, work
 
     def before(self, step: LayerStep) -> None:
-        rows, length = [VALUE, PREVIOUS, SLOPE], step.new_age - step.age
+        rows = [VALUE, PREVIOUS, SLOPE]
+        length = step.new_age - step.age
         step.state[rows] = self._carry(self._mesh, step.state[rows], step.time, step.time - length)
         self._work.spend(costs.CARRY * step.state[VALUE].size)
 

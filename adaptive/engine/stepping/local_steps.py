@@ -21,7 +21,10 @@ BAND_NODES = 3  # nodes on each side of the boundary; the paper says only "a few
 
 class Band(Extension):
     def __init__(self, method: Method, eps: float, work: Work) -> None:
-        self.changes_u, self._cap, self._eps, self._work = method.policy is Policy.SUB_STEP, method.local_cap, eps, work
+        self.changes_u = method.policy is Policy.SUB_STEP
+        self._cap = method.local_cap
+        self._eps = eps
+        self._work = work
 
     def after(self, step: LayerStep, outcome: Outcome) -> None:
         if step.earlier is not None:
@@ -54,16 +57,21 @@ def automatic_cap(band_error: float, eps: float, share: float) -> int:
 
 def redo(whole: LayerStep, old_multiplier: Array, columns: slice, eps: float, cap: int) -> tuple[int, float]:
     """Redo a step on `columns` by backward Euler, in place. Returns the sub-steps and their estimated error."""
-    state, ages, step = whole.state, (whole.age, whole.new_age), whole.new_age - whole.age
+    state = whole.state
+    ages = (whole.age, whole.new_age)
+    step = whole.new_age - whole.age
     local = whole.operator.columns(columns.start, columns.stop)
     obstacle = whole.obstacle._replace(shape=whole.obstacle.shape[:, columns].copy())
-    start, end = state[PREVIOUS, :, columns].copy(), state[VALUE, :, columns]
+    start = state[PREVIOUS, :, columns].copy()
+    end = state[VALUE, :, columns]
     solver = Splitting(Lines() if local.coupling is None else Direct())
 
     def backward_euler(count: int) -> tuple[Array, Array, Array]:
-        u, multiplier = start.copy(), old_multiplier[:, columns].copy()
+        u = start.copy()
+        multiplier = old_multiplier[:, columns].copy()
         for n in range(1, count + 1):
-            rhs, part = u.copy(), n / count
+            rhs = u.copy()
+            part = n / count
             rhs[:, [0, -1]] = ((1 - part) * start + part * end)[:, [0, -1]]
             multiplier[:, [0, -1]] = 0.0
             solver.solve(local, step / count, rhs, obstacle.at(ages[0] + part * step), u, multiplier, 0.0)

@@ -7,6 +7,7 @@ import numpy as np
 from adaptive.engine.problem import Problem
 from adaptive.mesh.axes import Mesh
 from adaptive.mesh.interpolation import sample, sample_across
+from adaptive.solvers.steps import LANDING
 from estimators import Array
 from estimators.jit import kernel
 
@@ -27,7 +28,8 @@ class Surface(NamedTuple):
     def read(self, x: Array, y: float) -> Array:
         """Rows u, u_x, u_xx, u_τ and TOUCHING at the points (x, y)."""
         nodes = self.mesh[0]
-        first, last = max(self.start - 1, 0), min(self.stop, len(nodes) - 1)
+        first = max(self.start - 1, 0)
+        last = min(self.stop, len(nodes) - 1)
         first, last = (first, last) if first < last else (0, len(nodes) - 1)
         if len(self.mesh) == 1:
             return sample(nodes, self.state, self.floor, 0, first, last, x)
@@ -49,12 +51,14 @@ class Reader:
     """Reads the same points off every level of a nested check."""
 
     def __init__(self, problem: Problem, offsets: Array) -> None:
-        x, period, layer, self._y = problem.probes
+        x, period, layer, self._y = problem.readout.probes
+        periods = problem.calendar.periods
         points = x + offsets
-        self.offsets, self.shape = offsets, (TOUCHING + 1, *points.shape)
+        self.offsets = offsets
+        self.shape = (TOUCHING + 1, *points.shape)
         self.due: dict[int, list[tuple[int, Any, Array]]] = {}
-        if len(problem.layers) == 1 and not problem.quiet_dates:
-            self.due[len(problem.periods) - 1] = [(0, slice(None), points.ravel())]
+        if len(problem.equation.layers) == 1 and LANDING not in [each.start for each in periods]:
+            self.due[len(periods) - 1] = [(0, slice(None), points.ravel())]
             return
         for at, on in sorted(set(zip(period.tolist(), layer.tolist(), strict=True))):
             chosen = np.flatnonzero((period == at) & (layer == on))

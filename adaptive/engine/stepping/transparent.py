@@ -21,7 +21,8 @@ from estimators import Array
 def half_derivative(times: Array, values: Array) -> float:
     """D^½ at times[-1] of the piecewise quadratic through `values`. The paper's piecewise linear rule has order 1.5."""
     roots = np.sqrt(times[-1] - times)
-    steps, sums = np.diff(times), roots[:-1] + roots[1:]
+    steps = np.diff(times)
+    sums = roots[:-1] + roots[1:]
     slopes = np.diff(values) / steps
     bends = np.diff(slopes) / (steps[1:] + steps[:-1])
     return float(2 * (slopes @ (steps / sums)) + 2 / 3 * (bends @ (steps / sums)[1:] ** 3)) / math.sqrt(math.pi)
@@ -31,9 +32,12 @@ class TransparentEnd(Extension):
     """The memory of one end, and the flux through it."""
 
     def __init__(self, problem: Problem, mesh: Mesh, work: Work) -> None:
-        x, coefficients, self._work = mesh[0], problem.coefficients(mesh, 0, np.zeros(1)), work
-        self._node = node = -problem.axes[0].ends.index(End.TRANSPARENT)
-        outward, end = -1 if node == 0 else 1, float(x[node])
+        x = mesh[0]
+        coefficients = problem.equation.coefficients(mesh, 0, np.zeros(1))
+        self._work = work
+        self._node = node = -problem.equation.axes[0].ends.index(End.TRANSPARENT)
+        outward = -1 if node == 0 else 1
+        end = float(x[node])
         a, b = float(coefficients.diffusion[0, node]) / end**2, float(coefficients.drift[node]) / end
         self._alpha = (a - b) / (2 * a)
         self._beta = -a * self._alpha**2 - coefficients.discount
@@ -41,7 +45,7 @@ class TransparentEnd(Extension):
         # What u_z adds to the end's row, which the stencil built for u_z = 0.
         self._per_gradient = outward * 2 * a * end / abs(float(end - x[node - outward])) + b
         self._history: dict[float, float] = {}  # by τ, since the memory outlasts any date
-        self._expiry = problem.dates[0]
+        self._expiry = problem.calendar.expiry
 
     def before(self, step: LayerStep) -> None:
         """The flux due to the new value goes into the operator, and that due to the past is a source."""
@@ -51,7 +55,9 @@ class TransparentEnd(Extension):
         self._history = {age: u for age, u in self._history.items() if age < start} | {start: value}
         ages = np.array([*self._history, end])
         past = np.array([*self._history.values(), 0.0]) * np.exp(self._beta * (end - ages))
-        latest, along, source = 1.0 * (ages == end), step.operator.along.copy(), np.zeros(step.state.shape[1:])
+        latest = 1.0 * (ages == end)
+        along = step.operator.along.copy()
+        source = np.zeros(step.state.shape[1:])
         along[0, 1, self._node] += self._per_gradient * (self._alpha + self._flux * half_derivative(ages, latest))
         source[0, self._node] = self._per_gradient * self._flux * half_derivative(ages, past)
         step.operator = step.operator._replace(along=along)

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from adaptive.inputs.checks import snap
+from adaptive.inputs.checks import SAME_DATE, snap
 from adaptive.inputs.market import CashDividend, accrued
 from adaptive.inputs.models import Model
 
@@ -34,7 +34,7 @@ def drops(model: Model, expiry: float, unit: float) -> dict[float, Drop]:
     """The dividends that count, by date, in multiples of `unit`. Those on one date apply in the order listed."""
     found: dict[float, Drop] = {}
     for dividend in model.dividends:
-        if 0 < (time := snap(dividend.time, expiry)) <= expiry:
+        if dividend.time < expiry + 2 * SAME_DATE and 0 < (time := snap(dividend.time, expiry)) <= expiry:
             kept, cash = found.get(time, NO_DROP)
             if isinstance(dividend, CashDividend):
                 found[time] = Drop(kept, cash + dividend.amount / unit)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.engine.problem import INSET
+from adaptive.engine.calendar import INSET
 from adaptive.inputs.checks import snap
 from adaptive.mesh.axes import Axis, End
 from adaptive.mesh.charts import Chart, Log, Sinh
-from adaptive.problems.market.dividends import Drop
+from adaptive.problems.market.frame import DISCOUNT, LENGTH, RATE, YIELD, has_drop
 from estimators import Array
 from estimators.jit import kernel
 
@@ -22,7 +22,10 @@ MOST_FEATURES = 12  # a payoff with more kinks than this is as good as smooth to
 # By the martingale inequality, an end this far off in ln S, for each unit of reach, is not felt at any variance.
 FARTHEST = 4.0
 LOWEST = 300.0
+PECLET = 1.0  # drift over the contract's life, in standard deviations, above which drift dominates
 EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around the strike, as in the paper
+
+Span = tuple[float, float]  # an Interval, as a kernel takes it
 
 
 def dates_between(expiry: float, times: Iterable[float]) -> tuple[float, ...]:
@@ -47,14 +50,29 @@ class Interval(NamedTuple):
         return cls(min(listed), max(listed))
 
 
-def travel(start: Interval, legs: list[tuple[float, Drop]]) -> Interval:
-    """The hull of the paths that grow and then drop on each leg in turn."""
+@kernel
+def travel(start: Span, legs: Array) -> Span:
+    """The hull of the paths that take each leg in turn. It is a row of growth, and of a drop's kept and cash."""
     lowest, highest = low, high = start
-    for growth, (kept, cash) in legs:
+    for growth, kept, cash in legs:
         highest = max(highest, growth * high)
-        low, high = max(kept * growth * low - cash, 0.0), max(kept * growth * high - cash, 0.0)
+        low = max(kept * growth * low - cash, 0.0)
+        high = max(kept * growth * high - cash, 0.0)
         lowest = min(lowest, low)
-    return Interval(lowest, highest)
+    return lowest, highest
+
+
+@kernel
+def least_cash(legs: Array) -> float:
+    least = 1.0
+    for _, _, cash in legs:
+        least = min(least, cash) if cash else least
+    return least
+
+
+@kernel
+def drift_dominates(drift: float, spread: float) -> bool:
+    return abs(drift) > PECLET * spread
 
 
 @kernel
@@ -67,22 +85,28 @@ def reach_for(tolerance: Array | float) -> float:
     return deviations_for(tolerance if isinstance(tolerance, float) else float(tolerance.min()))
 
 
-def reach(probes: Interval, legs: list[tuple[float, Drop]], tails: tuple[float, float], deviations: float) -> Interval:
+@kernel
+def reach(probes: Span, legs: Array, tails: Span, deviations: float) -> Span:
     """The x beyond which the probes feel nothing, given the standard deviations of ln x far down and far up.
 
     An open end misses a time value of at most about min(x, 1). Paths sink by half their variance, so the lower end is
     either out of their reach, or so far below 1 that nothing is missed.
     """
     down, up = max(tails[0], LEAST_SPREAD), max(tails[1], LEAST_SPREAD)
-    growth = math.prod([max(factor, 1.0) for factor, _ in legs])
-    unreached = probes.low * math.exp(-min(deviations * down + down * down / 2, LOWEST))
-    worthless = min(probes.low, 1 / growth) * math.exp(-deviations * min(down, FARTHEST))
-    return travel(Interval(max(unreached, worthless), probes.high * math.exp(deviations * min(up, FARTHEST))), legs)
+    growth = 1.0
+    for factor, _, _ in legs:
+        growth *= max(factor, 1.0)
+    low, high = probes
+    unreached = low * math.exp(-min(deviations * down + down * down / 2, LOWEST))
+    worthless = min(low, 1 / growth) * math.exp(-deviations * min(down, FARTHEST))
+    return travel((max(unreached, worthless), high * math.exp(deviations * min(up, FARTHEST))), legs)
 
 
-def centre(probes: Interval, legs: list[tuple[float, Drop]], spread: float) -> Interval:
+@kernel
+def centre(probes: Span, legs: Array, spread: float) -> Span:
     """Where the paths that matter are centred: they follow the legs, and from above 1 they sink toward it."""
-    return travel(Interval(max(probes.low * math.exp(-spread * spread / 2), min(probes.low, 1.0)), probes.high), legs)
+    low, high = probes
+    return travel((max(low * math.exp(-spread * spread / 2), min(low, 1.0)), high), legs)
 
 
 def boundary_layer(spread: float, drift: float) -> float:
@@ -91,9 +115,12 @@ def boundary_layer(spread: float, drift: float) -> float:
 
 
 @kernel
-def edge_share(reach: float, time_value: float, discount: float) -> float:
-    """What the ends do to a lognormal vanilla's u: the chance of reaching one, times the most `time_value` there."""
-    return 2 * math.erfc(reach / math.sqrt(2)) * min(time_value, 1.0) * max(discount, 1.0)
+def edge_share(frame: Array, reach: float, spread: float) -> float:
+    """What the ends do to a lognormal vanilla's u: the chance of reaching one, times the most time value there."""
+    time_value = spread
+    for date in frame:
+        time_value += (abs(date[RATE]) + abs(date[YIELD])) * date[LENGTH] + has_drop(date)
+    return 2 * math.erfc(reach / math.sqrt(2)) * min(time_value, 1.0) * max(frame[0, DISCOUNT], 1.0)
 
 
 def edge_errors(bound: Array | float, reach: Any, spread: Any, spots: Array, expiry: Any) -> Array:
@@ -108,42 +135,48 @@ def edge_errors(bound: Array | float, reach: Any, spread: Any, spots: Array, exp
 
 
 @kernel
-def zero_width(least_cash: float, spread: float) -> float:
-    """Where dividends can wipe the share out, the scale on which the axis must resolve x = 0."""
-    return 0.3 * min(least_cash, 1.0) * math.exp(-2 * min(spread, FARTHEST))
+def zero_width(cash: float, spread: float) -> float:
+    """Where dividends of this `least_cash` can wipe the share out, the scale on which the axis must resolve x = 0."""
+    return 0.3 * cash * math.exp(-2 * min(spread, FARTHEST))
 
 
 def log_axis(
-    near: Interval,
-    whole: Interval,
+    near: Span,
+    whole: Span,
     ends: tuple[End, End],
     spread: float,
     features: Sequence[tuple[float, float]],
     required: Sequence[float] = (),
     preferred: Sequence[float] = (),
-    least_cash: float = 1.0,
+    cash: float = 1.0,
     fewest: int = 12,
     cusps: Sequence[float] = (),
     narrows: Sequence[tuple[float, float]] = (),
 ) -> Axis:
-    """An axis graded in ln x. `features` are (x, width in ln x), and so are `narrows`, of which none is left out."""
+    """An axis graded in ln x. `features` and `narrows` are each an x and a width in ln x."""
+    low, high = whole
     chart: Chart = Log()
-    if whole.low == 0:
-        chart, ends = Sinh(zero_width(least_cash, spread)), (End.CLOSED, ends[1])
-    inside = [(x, width) for x, width in features if whole.low <= x <= whole.high][:MOST_FEATURES]
-    inside += [(x, width) for x, width in narrows if whole.low <= x <= whole.high]
-    places = [min(max(x, whole.low), whole.high) for x in (*whole, *near, *(x for x, _ in inside))]
-    low, high, start, end, *places = chart.to_z(np.array(places)).tolist()
+    if low == 0:
+        chart = Sinh(zero_width(cash, spread))
+        ends = (End.CLOSED, ends[1])
+
+    def place(x: float) -> float:
+        return float(chart.to_z(min(max(x, low), high)))
+
+    def inside(pairs: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+        return tuple([(place(x), min(max(width, SHARPEST), MOST_SPREAD)) for x, width in pairs if low <= x <= high])
+
     return Axis(
         chart,
-        low,
-        high,
+        place(low),
+        place(high),
         ends,
-        (start, end),
+        (place(near[0]), place(near[1])),
         min(max(spread, LEAST_SPREAD), MOST_SPREAD),
-        tuple([(z, min(max(width, SHARPEST), MOST_SPREAD)) for z, (_, width) in zip(places, inside, strict=True)]),
+        inside(features)[:MOST_FEATURES] + inside(narrows),
         tuple(required),
         tuple(preferred),
         fewest,
-        tuple([float(chart.to_z(x)) for x in cusps if whole.low <= x <= whole.high]),
+        tuple([place(x) for x in cusps if low <= x <= high]),
+        inside(narrows),
     )

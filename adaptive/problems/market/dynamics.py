@@ -5,7 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from adaptive.engine.problem import SecondFactor, Settings
+from adaptive.engine.equation import SecondFactor
+from adaptive.engine.problem import Settings
 from adaptive.inputs.checks import refuse
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Axis, Mesh

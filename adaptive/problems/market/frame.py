@@ -1,75 +1,145 @@
-"""The frame in which a contract on the spot is solved.
+"""The market over a contract's life, and the frame in which that contract is solved.
 
 In the moving frame x follows the forward and u is a present value. The equation is then pure diffusion, exact for any
 linear payoff and at zero volatility. Any escrowed dividends are left out of x, since they do not diffuse.
 In the still frame x is the spot and u the price, in the contract's units.
+
+A frame is a table, so that kernels can make one for each row of a book. It has a row for each date, latest first, which
+also describes the period before that date. Today's row repeats the rates of the first period.
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
 
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import Model
 from adaptive.problems.market.dividends import NO_DROP, Drop
+from adaptive.solvers.steps import Motion
+from estimators import Array
+from estimators.jit import inner_kernel, kernel
+
+# What the market says: the date; its drop; and the rate and the yield.
+TIME, KEPT, CASH, RATE, YIELD = range(5)
+# What follows from that: the period's length; the drift of x and the discount rate of u in it; and the cash of the drop
+# in x. Just before the date the spot is GROWTH (x + ESCROW), and a payment of 1 adds DISCOUNT to u.
+LENGTH, DRIFT, DECAY, OFFSET, GROWTH, ESCROW, DISCOUNT = range(5, 12)
 
 
-class Frame:
-    """Lists by date, latest first, and by the period after each date."""
+def middles(dates: Sequence[float]) -> list[float]:
+    return [(later + earlier) / 2 for later, earlier in pairwise(dates)]
 
-    def __init__(self, model: Model, dates: tuple[float, ...], drops: dict[float, Drop]) -> None:
-        self._model, self._dates, self._drops = model, dates, drops
-        self._interest = [float(accrued(model.rate, time)) for time in dates]
-        self._drifts = [paid - float(accrued(model.payout, t)) for paid, t in zip(self._interest, dates, strict=True)]
-        self.middles = middles = [(later + earlier) / 2 for later, earlier in pairwise(dates)]
-        self.rates = [forward(model.rate, time) for time in middles]
-        self.yields = [forward(model.payout, time) for time in middles]
-        self.total_drift, self.total_interest = self._drifts[0], self._interest[0]
-        self.escrows = self._escrows() if model.escrowed and any([drop.cash for drop in drops.values()]) else None
 
-    def _escrows(self) -> list[float]:
-        """The part of the share that is owed as cash dividends. It grows as the forward does, so is given over that."""
-        found, escrow = [], 0.0
-        for time, drift in zip(self._dates[:-1], self._drifts, strict=False):
-            kept, cash = self._drops.get(time, NO_DROP)
-            found.append(escrow := (escrow + cash * math.exp(self.total_drift - drift)) / kept)
-        return found
+def market_table(model: Model, dates: Sequence[float], drops: dict[float, Drop]) -> Array:
+    """A frame with only what the market says."""
+    within = middles(dates)
+    table = np.zeros((len(dates), DISCOUNT + 1))
+    table[:, :LENGTH] = [
+        (date, *drops.get(date, NO_DROP), forward(model.rate, time), forward(model.payout, time))
+        for date, time in zip(dates, (*within, within[-1]), strict=True)
+    ]
+    return table
+
+
+@inner_kernel
+def complete(frame: Array, moving: bool, escrowed: bool) -> None:
+    """Fill in what follows from the market."""
+    interest = drift = escrow = 0.0
+    for date in range(len(frame) - 1, -1, -1):
+        frame[date, LENGTH] = frame[date, TIME] - frame[min(date + 1, len(frame) - 1), TIME]
+        interest += frame[date, RATE] * frame[date, LENGTH]
+        frame[date, DISCOUNT] = math.exp(-interest) if moving else 1.0
+    for row in frame:
+        row[DRIFT] = 0.0 if moving else row[RATE] - row[YIELD]
+        row[DECAY] = 0.0 if moving else row[RATE]
+        row[GROWTH] = math.exp(-drift)
+        row[OFFSET] = row[CASH] / row[GROWTH]
+        if moving and escrowed:
+            escrow = (escrow + row[OFFSET]) / row[KEPT]
+            row[OFFSET] = 0.0
+        row[ESCROW] = escrow
+        drift += (row[RATE] - row[YIELD] - row[DRIFT]) * row[LENGTH]
+
+
+@inner_kernel
+def has_drop(date: Array) -> bool:
+    return date[KEPT] != 1 or date[CASH] != 0
+
+
+@inner_kernel
+def x_of(spot: float, date: Array) -> float:
+    return spot / date[GROWTH] - date[ESCROW]
+
+
+@kernel
+def legs_of(frame: Array, through_expiry: bool) -> Array:
+    """In time order: the growth of x up to each date, and its drop then. One at expiry is usually in the payoff."""
+    legs = np.empty((len(frame) - 1, 3))
+    for n in range(len(legs)):
+        date = frame[len(legs) - 1 - n]
+        drops = through_expiry or n < len(legs) - 1
+        legs[n, 0] = math.exp(date[DRIFT] * date[LENGTH])
+        legs[n, 1] = date[KEPT] if drops else 1.0
+        legs[n, 2] = date[OFFSET] if drops else 0.0
+    return legs
+
+
+@inner_kernel
+def earned_and_forgone(date: Array, sign: float) -> tuple[float, float]:
+    """The rates that exercising a call (`sign` 1) or a put (-1) starts to earn, and gives up."""
+    return (date[YIELD], date[RATE]) if sign > 0 else (date[RATE], date[YIELD])
+
+
+@inner_kernel
+def may_stop_between(frame: Array, sign: float) -> bool:
+    """Whether exercising a vanilla between dates can pay. Otherwise waiting until just before the next is better."""
+    for date in frame:
+        earned, forgone = earned_and_forgone(date, sign)
+        if earned > min(forgone, 0.0):
+            return True
+    return False
+
+
+@kernel
+def gain_motion(date: Array, slope: float, intercept: float) -> Motion:
+    """In the moving frame, that of a straight gain through the period before a date. Its shape is x."""
+    scale = slope * date[GROWTH] * date[DISCOUNT]
+    return scale, date[ESCROW], date[YIELD], intercept * date[DISCOUNT], date[RATE], math.inf
+
+
+@kernel
+def to_quotes(readings: Array, spot: float, date: Array, spot_unit: float, unit: float) -> None:
+    """Turn the rows u, u_x, u_xx and u_τ around one spot on a date into price, delta, gamma and theta, in place."""
+    money = unit / date[DISCOUNT]
+    per_spot = 1 / (spot_unit * date[GROWTH])
+    # The frame itself grows and is discounted at these rates.
+    speed = (date[RATE] - date[YIELD] - date[DRIFT]) * spot / date[GROWTH]
+    rate = date[RATE] - date[DECAY]
+    for n in range(readings.shape[1]):
+        readings[3, n] = money * (rate * readings[0, n] - speed * readings[1, n] - readings[3, n])
+        readings[0, n] *= money
+        readings[1, n] *= money * per_spot
+        readings[2, n] *= money * per_spot * per_spot
+
+
+class Frames:
+    """Both frames for one contract."""
+
+    def __init__(self, model: Model, dates: Sequence[float], drops: dict[float, Drop]) -> None:
+        self._model = model
+        self.middles = middles(dates)
+        self.still = market_table(model, dates, drops)
+        self.moving = self.still.copy()
+        complete(self.still, False, model.escrowed)
+        complete(self.moving, True, model.escrowed)
+        self.total_drift = self._drift(dates[0])
+        self.has_escrow = self.moving.item(-1, ESCROW) > 0
 
     def growth(self, time: float) -> float:
-        """The spot that x = 1 stands for in the moving frame."""
-        return math.exp(accrued(self._model.rate, time) - accrued(self._model.payout, time) - self.total_drift)
+        """The moving frame's GROWTH at any time."""
+        return math.exp(self._drift(time) - self.total_drift)
 
-    def left_out(self, period: int, moving: bool) -> float:
-        """What the share has besides x, before growth."""
-        return self.escrows[period] if moving and self.escrows else 0.0
-
-    def today(self, spot: float, moving: bool) -> float:
-        """The x that stands for this spot now."""
-        return spot / self.growth(0.0) - self.left_out(-1, moving) if moving else spot
-
-    def shift(self, date: int, moving: bool) -> Drop:
-        """The drop in x on a date."""
-        drop = self._drops.get(self._dates[date], NO_DROP)
-        if not moving or drop is NO_DROP:
-            return drop
-        return Drop(drop.kept, 0.0 if self.escrows else drop.cash * math.exp(self.total_drift - self._drifts[date]))
-
-    def scales(self, moving: bool) -> list[tuple[float, float]]:
-        """On each date, the spot that x = 1 stands for, and the u that a payment of 1 does."""
-        if not moving:
-            return [(1.0, 1.0)] * len(self._dates)
-        pairs = zip(self._drifts, self._interest, strict=True)
-        return [(math.exp(drift - self.total_drift), math.exp(-interest)) for drift, interest in pairs]
-
-    def legs(self, moving: bool) -> list[tuple[float, Drop]]:
-        """The growth of x up to each date, and its drop on that date, in time order.
-
-        A drop at expiry is in the payoff.
-        """
-        legs = []
-        for date in range(len(self._dates) - 2, -1, -1):
-            drop = self.shift(date, moving) if date else NO_DROP
-            if not moving:
-                legs.append((math.exp(self._drifts[date] - self._drifts[date + 1]), drop))
-            elif drop is not NO_DROP:
-                legs.append((1.0, drop))
-        return legs
+    def _drift(self, time: float) -> float:
+        return accrued(self._model.rate, time) - accrued(self._model.payout, time)

@@ -3,7 +3,8 @@
 import math
 from copy import copy
 
-from adaptive.engine.problem import SecondFactor, Settings
+from adaptive.engine.equation import SecondFactor
+from adaptive.engine.problem import Settings
 from adaptive.inputs.models import Heston
 from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.charts import Root

@@ -18,8 +18,8 @@ HARMONICS = np.arange(1.0, 1001.0)  # of the ripple; if later ones matter, so do
 OVERTONES = np.geomspace(1.0, 1e3, 31)  # times the highest frequency that is carried
 SMOOTHED = 9.0  # a wave whose frequency is this many times 1 / width has been damped below rounding
 MARGIN = 2.0  # a wave that arrives out of phase is wrong by twice its height
-# A wave's error is felt within about this many of its radians from a kink, and falls exponentially beyond.
-FELT_WITHIN = 4.0
+# A wave's error shows within about this many of its radians from a kink, and falls exponentially beyond.
+ERROR_RANGE = 4.0
 
 
 class Ripples(NamedTuple):
@@ -70,5 +70,5 @@ class Ripples(NamedTuple):
         """Fourier's integral over bands of the characteristic function, which have these `masses` before diffusion."""
         heights = masses * np.exp(-((frequencies * self.width) ** 2) / 2) / (math.pi * frequencies**self.decay)
         radians = np.outer(frequencies, 0.0 if distances is None else np.abs(distances))
-        felt = np.exp(np.minimum(1 - radians / FELT_WITHIN, 0.0))
-        return (heights * frequencies ** np.arange(3)[:, None]) @ felt
+        decay = np.exp(np.minimum(1 - radians / ERROR_RANGE, 0.0))
+        return (heights * frequencies ** np.arange(3)[:, None]) @ decay

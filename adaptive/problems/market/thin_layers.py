@@ -7,6 +7,7 @@ error then depends on where it falls, which changes from level to level, so the 
 
 import math
 
+from adaptive.problems.market.frame import LENGTH, earned_and_forgone
 from estimators import Array
 from estimators.jit import kernel
 
@@ -15,30 +16,27 @@ PEAK_DENSITY = 0.6  # of a standard normal, with half as much again to spare
 
 
 @kernel
-def thin_layer_error(variances: Array, costs: Array, cell: float) -> float:
-    """Relative to the spot, with cells of this width in ln S.
+def _cost_of_waiting(date: Array, sign: float) -> float:
+    """A bound for the period before a date, as a share of the spot."""
+    earned, forgone = earned_and_forgone(date, sign)
+    return date[LENGTH] * (max(earned, 0.0) + max(-forgone, 0.0))
 
-    Each period, latest first, has a variance of ln S, and a cost of waiting through it as a share of the spot.
-    """
-    later, earlier, squares = 0.0, 0.0, 0.0
+
+@kernel
+def thin_layer_error(frame: Array, variances: Array, sign: float, cell: float) -> float:
+    """Relative to the spot, for a call (`sign` 1) or a put (-1), given each period's variance and a cell's width."""
+    later = squares = earlier = 0.0
     for variance in variances:
         earlier += variance
     for period in range(len(variances) - 1):
         variance = max(variances[period], 1e-300)
         earlier -= variance
+        cost = _cost_of_waiting(frame[period], sign)
         # What the period before it keeps up is a boundary that moves on, and leaves nothing behind.
-        kept_up = costs[period + 1] * variance / max(variances[period + 1], 1e-300)
-        rise = costs[period] - kept_up
+        rise = cost - _cost_of_waiting(frame[period + 1], sign) * variance / max(variances[period + 1], 1e-300)
         if rise > 0:
             turn = STEEPNESS * rise / max(math.sqrt(later), STEEPNESS * rise)  # in delta
-            unresolved = min(2 * costs[period] / variance * cell / turn, 1.0) ** 2
+            unresolved = min(2 * cost / variance * cell / turn, 1.0) ** 2
             squares += (cell**2 / 12 * turn * unresolved * PEAK_DENSITY) ** 2 / max(earlier, cell**2)
         later += variance
     return math.sqrt(squares)
-
-
-@kernel
-def cost_of_waiting(sign: float, rate: float, dividend_yield: float) -> float:
-    """A bound for each year, to the holder of a call (`sign` 1) or a put (-1) that is in the money."""
-    earned, forgone = (dividend_yield, rate) if sign > 0 else (rate, dividend_yield)
-    return max(earned, 0.0) + max(-forgone, 0.0)

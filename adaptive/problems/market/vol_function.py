@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from adaptive.engine.problem import INSET
+from adaptive.engine.calendar import INSET
 from adaptive.errors import InvalidInput
 from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.models import LocalVol
@@ -16,7 +16,7 @@ from adaptive.inputs.vol_grid import VolGrid
 from adaptive.problems.market.breaks import cuts, find_breaks, halvings, rough_cells
 from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.domain import Interval, dates_between, travel
-from adaptive.problems.market.frame import Frame
+from adaptive.problems.market.frame import Frames, legs_of
 from adaptive.problems.market.narrows import Narrow, distinct, find_narrows
 from adaptive.solvers import costs
 from adaptive.solvers.work import spend
@@ -192,8 +192,8 @@ class VolFunction:
 def _forward_range(model: LocalVol, expiry: float, spots: Array) -> Interval:
     """The least and most that the forward is until expiry, but no less than a hundredth of the spot."""
     paid, start = drops(model, expiry, 1.0), Interval.around(spots)
-    frame = Frame(model, dates_between(expiry, (*paid, *np.linspace(0, expiry, 9).tolist())), paid)
-    low, high = travel(start, frame.legs(moving=False))
+    frames = Frames(model, dates_between(expiry, (*paid, *np.linspace(0, expiry, 9).tolist())), paid)
+    low, high = travel(start[:], legs_of(frames.still, False))
     return Interval(max(low, start.low / 100), high)
 
 

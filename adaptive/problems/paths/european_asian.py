@@ -15,20 +15,14 @@ from collections import defaultdict
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
+from adaptive.engine.equation import Coefficients, Equation, Times
+from adaptive.engine.problem import Probes, Readout, Settings
 from adaptive.inputs.contracts import Asian
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.charts import Chart, Log, Sinh
 from adaptive.problems.bounds import at_least_zero
-from adaptive.problems.market.domain import (
-    EVERYWHERE,
-    FARTHEST,
-    LEAST_SPREAD,
-    MOST_SPREAD,
-    SHARPEST,
-    Interval,
-)
+from adaptive.problems.market.domain import EVERYWHERE, FARTHEST, LEAST_SPREAD, MOST_SPREAD, SHARPEST, Interval
 from adaptive.problems.paths.market import Market, hinge, lognormal_reach
 from adaptive.problems.paths.running_average import RunningAverage
 from estimators import Array, Mask
@@ -44,14 +38,12 @@ def _annuity(drift: Array, years: Array) -> Array:
     return -np.expm1(-exponent) / exponent * years
 
 
-class EuropeanAsianProblem(Problem):
-    layers = (Layer(),)
-
+class EuropeanAsian(Equation, Readout):
     def __init__(self, contract: Asian, model: Model, spots: Array, settings: Settings) -> None:
         self.market = market = Market(contract, model, spots)
         self.averaging = averaging = RunningAverage(contract)
         self.spots, self.settings, self._dynamics = spots, settings, market.dynamics.in_shares()
-        self.set_dates(*market.calendar)
+        self.dates, self.periods = market.calendar
         self.steady, self.uniform = not averaging.continuous, False
         self.labels = ("(average - strike) / forward", *model.axes[1:])
         floating, call = contract.strike is None, contract.right == "call"
@@ -87,7 +79,7 @@ class EuropeanAsianProblem(Problem):
     def quote(self, readings: Array) -> Array:
         u, u_x, u_xx, u_tau = readings
         shares, known, market = self.market.prepaid, self._known, self.market
-        ageing = market.frame.yields[-1] * u + market.drifts[-1] * (self.probes.x - self._to_come) * u_x - u_tau
+        ageing = market.yields[-1] * u + market.drifts[-1] * (self.probes.x - self._to_come) * u_x - u_tau
         return shares * np.array((self.spots * u, u - known * u_x, known**2 / self.spots * u_xx, self.spots * ageing))
 
     def settle(self, quotes: Array, touching: Mask) -> None:

@@ -10,13 +10,13 @@ from adaptive.mesh.interpolation import resample
 from adaptive.mesh.splicing import larger
 from adaptive.problems.market.domain import Interval, log_axis
 from adaptive.problems.paths.market import hinge, lognormal_reach
-from adaptive.problems.paths.ratio import RatioProblem
+from adaptive.problems.paths.ratio import Ratio
 from adaptive.problems.paths.running_average import RunningAverage
 from adaptive.solvers.base import Obstacle
 from estimators import Array
 
 
-class FloatingStrikeAsianProblem(RatioProblem):
+class FloatingStrikeAsian(Ratio):
     labels = ("average / spot",)
 
     def __init__(self, contract: Asian, model: Model, spots: Array, settings: Settings) -> None:

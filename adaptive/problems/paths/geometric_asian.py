@@ -13,7 +13,8 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
+from adaptive.engine.equation import Coefficients, Equation, Times
+from adaptive.engine.problem import Probes, Readout, Settings
 from adaptive.inputs.contracts import Asian
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import End, Mesh
@@ -24,14 +25,12 @@ from adaptive.problems.paths.running_average import RunningAverage
 from estimators import Array, Mask
 
 
-class GeometricAsianProblem(Problem):
-    layers = (Layer(),)
-
+class GeometricAsian(Equation, Readout):
     def __init__(self, contract: Asian, model: Model, spots: Array, settings: Settings) -> None:
         self.market = market = Market(contract, model, spots)
         self.averaging = averaging = RunningAverage(contract)
         self.spots, self.settings, self._floating = spots, settings, contract.strike is None
-        self.set_dates(*market.calendar)
+        self.dates, self.periods = market.calendar
         self.steady, self.uniform = not averaging.continuous, False
         self.labels = ("mean / forward" if self._floating else "mean / strike", *model.axes[1:])
         self._dynamics = market.dynamics.in_shares() if self._floating else market.dynamics
@@ -72,7 +71,7 @@ class GeometricAsianProblem(Problem):
         slope, curve = p * x * u_x, p * p * x * (u_x + x * u_xx)  # in ln S
         w = float(self._left(len(self.periods) - 1, np.zeros(1))[0])
         drag = 0.0 if self._stochastic else market.variance(-1) / 2 * w * (1 - w)
-        earned = (market.frame.yields if self._floating else market.frame.rates)[-1]
+        earned = (market.yields if self._floating else market.rates)[-1]
         ageing = earned * u + (drag - (w - shares) * market.drifts[-1]) * x * u_x - u_tau
         delta, gamma = (shares * u + slope) / self.spots, (curve + (2 * shares - 1) * slope) / self.spots**2
         return self._money * np.array((u, delta, gamma, ageing))
@@ -89,7 +88,7 @@ class GeometricAsianProblem(Problem):
 
     def _means(self) -> tuple[Array, Array]:
         """Of e² and of ½ w (1 - w) in each period, where w is linear."""
-        w = np.concatenate([self._left(p, np.array((time,))) for p, time in enumerate(self.market.frame.middles)])
+        w = np.concatenate([self._left(p, np.array((time,))) for p, time in enumerate(self.market.frames.middles)])
         excess = self.averaging.continuous * (self.market.lengths / self.averaging.total) ** 2 / 12
         return (w - self._floating) ** 2 + excess, (w * (1 - w) - excess) / 2
 

@@ -13,12 +13,12 @@ from adaptive.mesh.interpolation import resample
 from adaptive.mesh.splicing import splice
 from adaptive.problems.market.domain import Interval, boundary_layer, log_axis
 from adaptive.problems.paths.market import hinge, lognormal_reach
-from adaptive.problems.paths.ratio import RatioProblem
+from adaptive.problems.paths.ratio import Ratio
 from adaptive.problems.piecewise import Piecewise
 from estimators import Array
 
 
-class LookbackProblem(RatioProblem):
+class LookbackRatio(Ratio):
     """A fixed strike K is an extreme already at K: the call pays max(extreme, K) - K."""
 
     labels = ("extreme / spot",)
@@ -61,7 +61,7 @@ class LookbackProblem(RatioProblem):
         readings[1:3] *= self._free
         quotes = super().quote(readings)
         quotes[0] += self._cash
-        quotes[3] += self.market.frame.rates[-1] * self._cash
+        quotes[3] += self.market.rates[-1] * self._cash
         return quotes
 
     def _watched(self, time: float) -> bool:

@@ -5,14 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from adaptive.engine.calendar import Calendar
 from adaptive.engine.problem import Settings
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
 from adaptive.inputs.models import Model
 from adaptive.problems.market.dividends import NO_DROP, Drop, drops
-from adaptive.problems.market.domain import EVERYWHERE, Interval, apart_from, centre, dates_between, reach
+from adaptive.problems.market.domain import EVERYWHERE, Interval, Span, apart_from, centre, dates_between, reach
 from adaptive.problems.market.dynamics import kind_of
-from adaptive.problems.market.frame import Frame
+from adaptive.problems.market.frame import DISCOUNT, DRIFT, LENGTH, RATE, YIELD, Frames
 from adaptive.problems.piecewise import Piecewise
 from estimators import Array
 
@@ -35,25 +36,25 @@ class Market:
         breaks = apart_from(dates, self.dynamics.breaks)
         landings = apart_from(dates_between(expiry, (*dates, *breaks)), quiet)
         self.dates = dates = dates_between(expiry, (*dates, *breaks, *landings))
-        self.calendar = dates, landings, breaks, self.dynamics.singular_start  # the arguments of Problem.set_dates
+        self.calendar = Calendar.of(dates, landings, breaks, self.dynamics.singular_start)
         self.uniform = not (bends or breaks)
 
-        self.frame = frame = Frame(model, dates, self.drops)
-        self.lengths, self.drifts = -np.diff(dates), np.subtract(frame.rates, frame.yields)
+        self.frames = Frames(model, dates, self.drops)
+        self.lengths, self.rates, self.yields, self.drifts = self.frames.still[:-1, [LENGTH, RATE, YIELD, DRIFT]].T
         self._moves = np.column_stack(
             (np.log([self.drop(time).kept for time in dates[:-1]]), self.drifts * self.lengths)
         )
         # ln(forward / spot) just after each date, cash dividends apart.
         self.growth = np.append(self._moves.sum(axis=1)[::-1].cumsum()[::-1], 0.0)
-        self.discount = math.exp(-frame.total_interest)
-        self.prepaid = math.exp(self.growth[0] - frame.total_interest)  # the price, in shares, of a share at expiry
+        self.discount = self.frames.moving.item(0, DISCOUNT)
+        self.prepaid = math.exp(self.growth[0]) * self.discount  # the price, in shares, of a share at expiry
 
     def drop(self, time: float) -> Drop:
         return self.drops.get(time, NO_DROP)
 
     def variance(self, period: int) -> float:
         """σ², for a model in which it does not depend on the spot."""
-        return float(self.dynamics.variance(np.ones(1), self.frame.middles[period]))
+        return float(self.dynamics.variance(np.ones(1), self.frames.middles[period]))
 
     def swings(self) -> tuple[float, float]:
         """The most that ln(forward) falls, and rises, from any time to a later one."""
@@ -71,7 +72,7 @@ def hinge(kink: float, rising: bool) -> Piecewise:
     return Piecewise((kink,), ((0.0, 0.0), (1.0, -kink)) if rising else ((-1.0, kink), (0.0, 0.0)))
 
 
-def hull(*intervals: Interval) -> Interval:
+def hull(*intervals: Span) -> Interval:
     return Interval(min(low for low, _ in intervals), max(high for _, high in intervals))
 
 
@@ -79,11 +80,13 @@ def lognormal_reach(
     start: Interval, swings: tuple[float, float], spread: float, settings: Settings
 ) -> tuple[Interval, Interval]:
     """The hulls of the paths' centres and of the paths, given the spread in ln x, and how far it drifts down and up."""
-    ways = [[(math.exp(drift), NO_DROP)] for drift in (-swings[0], swings[1])]
-    whole = hull(*(reach(start, legs, (spread, spread), settings.reach) for legs in ways))
-    return hull(*(centre(start, legs, spread) for legs in ways)), widened(whole, start, settings)
+    ways = [np.array([(math.exp(drift), *NO_DROP)]) for drift in (-swings[0], swings[1])]
+    whole = hull(*(reach(start[:], legs, (spread, spread), settings.reach) for legs in ways))
+    return hull(*(centre(start[:], legs, spread) for legs in ways)), widened(whole, start, settings)
 
 
-def widened(whole: Interval, start: Interval, settings: Settings) -> Interval:
+def widened(whole: Span, start: Interval, settings: Settings) -> Interval:
     """Far enough for every spot of interest, if the settings ask for that."""
-    return hull(whole, Interval(start.low / EVERYWHERE, start.high * EVERYWHERE)) if settings.everywhere else whole
+    return (
+        hull(whole, Interval(start.low / EVERYWHERE, start.high * EVERYWHERE)) if settings.everywhere else hull(whole)
+    )

@@ -9,7 +9,8 @@ A proportional dividend that leaves k of the share turns u(x) into k u(x / k).
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
+from adaptive.engine.equation import Coefficients, Equation, Layer, Times
+from adaptive.engine.problem import Probes, Readout, Settings
 from adaptive.inputs.contracts import Asian, Lookback
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Mesh
@@ -20,7 +21,7 @@ from adaptive.solvers.base import Obstacle
 from estimators import Array, Mask
 
 
-class RatioProblem(Problem):
+class Ratio(Equation, Readout):
     """A floating put gains x - 1 for each unit of spot, and a floating call 1 - x."""
 
     convex = True  # the price, in the spot
@@ -36,7 +37,7 @@ class RatioProblem(Problem):
     ) -> None:
         self.market = market = Market(contract, model, spots, quiet=early)
         self.spots, self.settings, self.unit, self.uniform = spots, settings, float(spots.max()), market.uniform
-        self.set_dates(*market.calendar)
+        self.dates, self.periods = market.calendar
         self.layers = (Layer(contract.exercise == "american"),)
         self.probes = Probes.at_end(x, self.dates)
         self.sign = 1.0 if contract.right == "put" else -1.0
@@ -63,7 +64,7 @@ class RatioProblem(Problem):
     def coefficients(self, mesh: Mesh, period: int, times: Times) -> Coefficients:
         x, market = mesh[0], self.market
         diffusion = market.variance(period) / 2 * (x * x)[None]
-        return Coefficients(diffusion, -market.drifts[period] * x, market.frame.yields[period])
+        return Coefficients(diffusion, -market.drifts[period] * x, market.yields[period])
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         return Obstacle(self.sign * (mesh[0] - 1)[None])

@@ -6,8 +6,7 @@ import numpy as np
 
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian
-from adaptive.solvers.base import ABSENT, STILL
-from adaptive.solvers.state import Motion
+from adaptive.solvers.steps import ABSENT, STILL, Motion
 from estimators import Array
 
 EARLY_DATES = 5

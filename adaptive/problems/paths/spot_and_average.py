@@ -13,15 +13,17 @@ import math
 
 import numpy as np
 
-from adaptive.engine.problem import Coefficients, Layer, Probes, Problem, Settings, Times
+from adaptive.engine.equation import Coefficients, Equation, Layer, Times
+from adaptive.engine.problem import Probes, Readout, Settings
 from adaptive.inputs.contracts import Asian
 from adaptive.inputs.models import Model
 from adaptive.mesh.axes import Axis, End, Mesh
 from adaptive.mesh.interpolation import resample
 from adaptive.mesh.splicing import larger, splice
 from adaptive.problems.bounds import at_least_zero
-from adaptive.problems.market.dividends import NO_DROP, Drop
-from adaptive.problems.market.domain import Interval, centre, log_axis, reach
+from adaptive.problems.market.dividends import NO_DROP
+from adaptive.problems.market.domain import Interval, centre, least_cash, log_axis, reach
+from adaptive.problems.market.frame import legs_of
 from adaptive.problems.paths.market import Market, hinge, hull, scales_with_spot, widened
 from adaptive.problems.paths.running_average import RunningAverage
 from adaptive.solvers.base import Obstacle
@@ -33,7 +35,7 @@ AVERAGE_SPREAD = 0.6  # the average varies about 1 / √3 as much as the spot
 FEWEST_AVERAGES, FEWEST_AT_FIXINGS = 8, 24
 
 
-class SpotAndAverageProblem(Problem):
+class SpotAndAverage(Equation, Readout):
     labels = ("spot", "average")
 
     def __init__(self, contract: Asian, model: Model, spots: Array, settings: Settings) -> None:
@@ -43,7 +45,7 @@ class SpotAndAverageProblem(Problem):
         self._american = contract.exercise == "american"
         early = averaging.early_dates() if self._american else ()
         self.market = market = Market(contract, model, spots, self.unit, early)
-        self.set_dates(*market.calendar)
+        self.dates, self.periods = market.calendar
         self.steady, self.uniform = market.dynamics.steady, market.uniform
         self.layers = (Layer(self._american),)
         self._sign = 1.0 if contract.right == "call" else -1.0
@@ -69,7 +71,7 @@ class SpotAndAverageProblem(Problem):
             rows = [market.dynamics.variance(self.coordinates(mesh, t)[0], t) for t in map(float, times)]
             variances = np.where(x > 0, np.array(rows).reshape(len(times), -1), 0.0)
         drift = market.drifts[period] if self._american else 0.0
-        return Coefficients(variances / 2 * (x * x), drift * x, market.frame.rates[period])
+        return Coefficients(variances / 2 * (x * x), drift * x, market.rates[period])
 
     def obstacle(self, mesh: Mesh, period: int) -> Obstacle:
         return Obstacle(self._gain(mesh[0], mesh[1][:, None]), self.averaging.exercise_window(self.dates, period))
@@ -78,7 +80,7 @@ class SpotAndAverageProblem(Problem):
         time, market = self.dates[date], self.market
         if time in self.averaging.fixings[-1:] and not (self._floating or self._american or market.exercise):
             # The payoff is now known, and its kink is better placed than interpolated.
-            return [math.exp(-market.lengths[:date] @ market.frame.rates[:date]) * self._payoff(mesh, time)]
+            return [math.exp(-market.lengths[:date] @ market.rates[:date]) * self._payoff(mesh, time)]
         return [self._or_exercised_before(mesh, date, self._held(mesh, time, values[0]))]
 
     def exercise_gain(self, mesh: Mesh, date: int, values: list[Array]) -> Array | None:
@@ -107,7 +109,7 @@ class SpotAndAverageProblem(Problem):
 
     def _growth(self, time: float) -> float:
         """The spot that x = 1 stands for."""
-        return 1.0 if self._american else self.market.frame.growth(time) * math.exp(self.market.frame.total_drift)
+        return 1.0 if self._american else self.market.frames.growth(time) * math.exp(self.market.frames.total_drift)
 
     def _spots(self, mesh: Mesh, time: float) -> Array:
         return self._growth(time) * mesh[0]
@@ -168,24 +170,23 @@ class SpotAndAverageProblem(Problem):
 
     def _axes(self, early_dates: int) -> tuple[Axis, Axis]:
         market, averaging, y, start = self.market, self.averaging, self.probes.y, Interval.around(self._x)
-        dynamics, still = market.dynamics, market.frame.legs(moving=False)
-        spread, legs = dynamics.spread, still
-        if not self._american:
-            paid = sorted(market.drops.items())
-            legs = [(1.0, Drop(kept, cash / self._growth(time))) for time, (kept, cash) in paid if time < self.dates[0]]
+        dynamics, spread = market.dynamics, market.dynamics.spread
+        legs = legs_of(market.frames.still if self._american else market.frames.moving, False)
+        if not self._american:  # this x is the spot today, and the moving frame's is at expiry
+            legs[:, -1] /= math.exp(market.frames.total_drift)
         (near, whole), (averages, every) = (
             (
-                centre(start, way, spread),
-                widened(reach(start, way, dynamics.tails, self.settings.reach), start, self.settings),
+                centre(start[:], way, spread),
+                widened(reach(start[:], way, dynamics.tails, self.settings.reach), start, self.settings),
             )
-            for way in (legs, [*still, (1.0, market.drop(self.dates[0]))])
+            for way in (legs, legs_of(market.frames.still, True))
         )
-        least_cash = min([drop.cash for drop in market.drops.values() if drop.cash], default=1.0)
+        cash = least_cash(legs_of(market.frames.still, True))
         probed = [(spot, spread / 2**early_dates) for spot in self._x.tolist()]
-        swept = 0.0 if self._american else abs(market.frame.total_drift)  # by each spot, across a moving frame
+        swept = 0.0 if self._american else abs(market.frames.total_drift)  # by each spot, across a moving frame
         narrows = [(spot, width + swept) for spot, width in dynamics.narrows]
         ends = (End.OPEN, End.OPEN)
-        first = log_axis(near, whole, ends, spread, probed, dynamics.cliffs, least_cash=least_cash, narrows=narrows)
+        first = log_axis(near, whole, ends, spread, probed, dynamics.cliffs, cash=cash, narrows=narrows)
 
         # The average moves only by the share of it that is still to come.
         drifting = spread * (1 - averaging.past / averaging.total)
@@ -202,7 +203,7 @@ class SpotAndAverageProblem(Problem):
             AVERAGE_SPREAD * (spread if self._floating else drifting),
             features,
             preferred=strike,
-            least_cash=least_cash,
+            cash=cash,
             fewest=FEWEST_AVERAGES if averaging.continuous else FEWEST_AT_FIXINGS,
         )
         return first, second

@@ -85,7 +85,8 @@ def changes(contract: Plain | Barrier) -> tuple[float, ...]:
 
 def _plain(contract: Plain, unit: float, money: float, time: float | None) -> Claim:
     if isinstance(contract, Vanilla | Digital):
-        strike, call = contract.strike / unit, contract.right == "call"
+        strike = contract.strike / unit
+        call = contract.right == "call"
         if isinstance(contract, Vanilla):
             line = (unit / money, -contract.strike / money) if call else (-unit / money, contract.strike / money)
         else:
@@ -112,7 +113,8 @@ def claims(contract: Plain | Barrier, unit: float, money: float, time: float | N
     """
     if not isinstance(contract, Barrier):
         return (_plain(contract, unit, money, time),)
-    inner, rebate = _plain(contract.contract, unit, money, time), Piecewise.constant(contract.rebate / money)
+    inner = _plain(contract.contract, unit, money, time)
+    rebate = Piecewise.constant(contract.rebate / money)
     if time is not None and contract.window is not None:
         start, end = _dates(contract.window, contract.expiry)
         if not start <= time <= end:
@@ -124,6 +126,25 @@ def claims(contract: Plain | Barrier, unit: float, money: float, time: float | N
         return *earlier, watched.within(low, high, beyond)
     monitoring = _dates(contract.monitoring, contract.expiry)
     return *earlier, watched._replace(monitored=(low, high), monitoring=monitoring, beyond_monitored=beyond)
+
+
+class Terms:
+    """A contract's claims through its life. Spots are in multiples of `spot_unit`, and payments of `unit`."""
+
+    def __init__(self, contract: Plain | Barrier) -> None:
+        self.contract = contract
+        self.is_vanilla = isinstance(contract, Vanilla)
+        self.spot_unit = spot_unit(contract)
+        self.unit = money_unit(contract)
+        self.claims = claims(contract, self.spot_unit, self.unit)
+        self.changes = changes(contract)
+
+    def at(self, time: float) -> tuple[Claim, ...]:
+        return claims(self.contract, self.spot_unit, self.unit, time) if self.changes else self.claims
+
+    def loosest(self) -> tuple[Claim, ...]:
+        """The claims outside any window."""
+        return self.claims if set(self.changes) <= {0.0, self.contract.expiry} else self.at(math.inf)
 
 
 def claims_today(contract: Plain | Barrier, unit: float) -> list[Claim]:
