@@ -50,5 +50,5 @@ STOCK_CALENDAR = 0.1  # of a period's share goes by its length, since the obstac
 PAYOFF_CELLS = 1.2  # at level 1, in the width of the payoff's kink at the next event
 LAST_CELLS = 0.3  # and in that of the last date's kink today
 # Times a batch's cells and steps: the cheapest for one option, with its misses counted.
-ALONE_CELLS = 1.3
-ALONE_STEPS = 0.92
+ALONE_CELLS = 1.4
+ALONE_STEPS = 1.0
