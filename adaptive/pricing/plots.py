@@ -37,20 +37,17 @@ def save(figure: Figure, path: Path | None) -> Figure:
     return figure
 
 
-def draw_result(solution: Solution, spot: Any, price: Any, path: Path | None) -> Figure:
+def draw_result(solution: Solution, times: Any, spot: Any, price: Any, path: Path | None) -> Figure:
+    """The steps were between the falling `times`."""
     figure = Figure(figsize=(10, 7), layout="constrained")
     (prices, boundary), (mesh, steps) = figure.subplots(2, 2)
     view = _busy_range(solution, spot)
     _draw_prices(prices, solution, spot, price, view)
     _draw_boundary(boundary, solution.boundary)
     _draw_mesh(mesh, solution, view)
-    times, sizes = np.array([(step.time, step.size) for step in solution.history]).reshape(-1, 2).T
-    steps.plot(times + sizes / 2, sizes, "o-", markersize=4)
+    steps.plot((times[1:] + times[:-1]) / 2, -np.diff(times), "o-", markersize=3)
     steps.set(
-        title=f"Steps chosen, then refined to {solution.stats.steps}",
-        xlabel="time (years)",
-        ylabel="step (years)",
-        ylim=0,
+        title=f"The {len(times) - 1} steps of the finest solve", xlabel="time (years)", ylabel="step (years)", ylim=0
     )
     return save(figure, path)
 

@@ -78,13 +78,13 @@ class Result(Generic[Value]):
 
         Saves to `path` if given; returns the figure.
         """
-        if self.solution is None:
+        if self.solution is None or self.plan is None:
             raise InvalidInput(
                 "there is nothing to plot, as this result has no single solution", "plot a `price` of a live contract"
             )
         from adaptive.pricing.plots import draw_result
 
-        return draw_result(self.solution, self.spot, self.price, path)
+        return draw_result(self.solution, self.solution._times_on(self.plan), self.spot, self.price, path)
 
     def __repr__(self) -> str:
         rows = table(self, MOST_ROWS)

@@ -9,6 +9,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
+from adaptive.engine.planning.plan import Plan
 from adaptive.engine.problem import Problem
 from adaptive.engine.stepping.control import Step
 from adaptive.engine.stepping.reading import TOUCHING, Reader, Surface
@@ -108,6 +109,12 @@ class Solution:
     def __repr__(self) -> str:
         nodes = " by ".join(f"{count} in {label}" for count, label in zip(self.stats.nodes, self.axes, strict=True))
         return f"Solution(nodes: {nodes}; {self.stats.steps} steps, {self.stats.rejected} rejected)"
+
+    def _times_on(self, plan: Plan) -> Array:
+        """From expiry to today: the ends of the steps at the plan's finest level."""
+        dates, periods = self._problem.calendar
+        all_ages = plan.ages(plan.levels[-1], periods)
+        return np.concatenate([dates[:1], *[date - ages for date, ages in zip(dates, all_ages, strict=False)]])
 
     def _read(self, spots: Array, variance: float | None) -> Array:
         living = alive(self._contract, spots)
