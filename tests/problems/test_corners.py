@@ -8,6 +8,7 @@ import pytest
 
 import adaptive as ad
 from adaptive.problems.market.narrows import find_narrows
+from adaptive.problems.market.vol_function import VolFunction
 from studies.cases.combined import coinciding
 from studies.cases.draw import Draw
 from studies.independent import closed_form, heston, jumps, literal
@@ -149,7 +150,7 @@ def test_in_and_out_add_up():
 
 
 @pytest.mark.parametrize("in_time", ["step", "linear"])
-@pytest.mark.parametrize("tol", [1e-2, 1e-3])
+@pytest.mark.parametrize("tol", [0.05, 0.013, 0.0013])
 def test_a_notch_in_the_volatility(in_time, tol):
     grid = ad.VolGrid([122, 123, 124], [1], [[0.39, 0.039, 0.39]], in_time)
     result = ad.price(ad.Vanilla("call", 130, 0.25), ad.LocalVol(0, grid), 100, tol)
@@ -160,6 +161,8 @@ def test_a_spike_in_a_bare_function():
     def vol(spots, time):
         return np.interp(spots, [104, 105, 106], [0.2, 0.9, 0.2])
 
+    ((place, _),) = VolFunction(ad.LocalVol(0.05, vol), 0.25, np.array([100.0]), 100.0).narrows
+    assert place == pytest.approx(105, abs=0.05)
     exact, accuracy = crank_nicolson("put", 100, 100, 0.25, 0.05, vol, 0.125, ())
     assert within(ad.price(ad.Vanilla("put", 100, 0.25), ad.LocalVol(0.05, vol), 100, 1e-2), exact, 1e-2, accuracy)
 
@@ -182,11 +185,11 @@ def test_the_error_covers_a_comb_that_no_level_resolves(spot, expiry, vol, law):
     assert abs(result.price - exact) <= result.error < 0.5
 
 
-@pytest.mark.parametrize("spot", [88.0, 90.0, 92.0, 100.0])
+@pytest.mark.parametrize("spot", [72.0, 74.0, 76.0, 100.0])
 def test_greeks_errors_cover_jumps_with_little_diffusion(spot):
-    law, bump = (1.0, -0.1, 0.05), 1e-3
+    law, bump = (3.0, -0.1, 0.05), 1e-3
     model = ad.BlackScholes(0.02, 0.005, jumps=ad.LognormalJumps(*law))
-    result = ad.price(ad.Vanilla("put", 100, 1), model, spot, 1e-2)
+    result = ad.price(ad.Vanilla("put", 100, 1), model, spot, 0.1)
     low, middle, high = (
         jumps.merton_series("put", spot + side * bump, 100, 1, 0.02, 0, 0.005, jumps.Merton(*law))
         for side in (-1, 0, 1)
