@@ -16,7 +16,7 @@ from adaptive.books.adapting.solving import adaptively
 from adaptive.books.adapting.strikes import across_strikes
 from adaptive.books.lognormal.batches import in_batches
 from adaptive.books.lognormal.black import FORMULA_GREEKS, by_formula
-from adaptive.books.lognormal.timeline import timeline
+from adaptive.books.lognormal.timeline import has_clear_expiry, timeline
 from adaptive.books.running.columns import (
     MARKET_TERMS,
     Priced,
@@ -28,7 +28,6 @@ from adaptive.books.running.columns import (
     split_market,
 )
 from adaptive.books.running.executors import Run, in_pieces
-from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.contracts import Contract, Vanilla
 from adaptive.inputs.models import BlackScholes, Model
 from adaptive.pricing.bumps import NUDGE
@@ -84,7 +83,7 @@ def _without_objects(rows: Rows, model: BlackScholes, run: Run) -> Priced:
         priced.quotes[:, part], priced.errors[:, part] = answer
     waiting = np.isinf(priced.errors[0])
     run.progress(len(rows) - int(waiting.sum()))
-    left = np.flatnonzero(waiting & (rows["expiry"] > 2 * SAME_DATE))
+    left = np.flatnonzero(waiting & has_clear_expiry(market, rows["expiry"]))
     if len(left):
         priced.take(left, in_batches(rows.take(left), market, run))
     return priced
@@ -96,7 +95,7 @@ def _closed_form(market: Array, greeks: tuple[str, ...], rows: Rows) -> tuple[Ar
     quotes = found.T[[0, 1, 2, 3, *(FORMULA_GREEKS.index("vega" if name == NUDGE else name) for name in greeks)]]
     errors = 1e3 * FORMULA_ROUNDING * np.abs(quotes)
     errors[0] = FORMULA_ROUNDING * (rows["strike"] + rows["spot"] + quotes[0])
-    exact &= (errors[0] <= rows["tol"]) & (rows["expiry"] > 2 * SAME_DATE) & np.isfinite(quotes.sum(axis=0))
+    exact &= (errors[0] <= rows["tol"]) & has_clear_expiry(market, rows["expiry"]) & np.isfinite(quotes.sum(axis=0))
     errors[:, ~exact] = np.inf
     quotes[0] = np.maximum(quotes[0], 0.0)
     return quotes, errors

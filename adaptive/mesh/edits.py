@@ -8,9 +8,9 @@ import math
 import numpy as np
 
 from adaptive.mesh.interpolation import resample_into
-from adaptive.mesh.splicing import INTERCEPT, LINE_SLOPE, START, larger, switch
+from adaptive.mesh.splicing import INTERCEPT, LINE_SLOPE, START, mend, switch
 from estimators import Array
-from estimators.jit import kernel
+from estimators.jit import inner_kernel, kernel
 
 SLOT = INTERCEPT + 1  # in `choose`, a piece is the larger of its line and the values in this slot
 NO_SLOT = -1
@@ -53,29 +53,61 @@ def shift(x: Array, u: Array, scale: float, offset: float, low: float, high: flo
     switch(x, u, at_zero[0], moved[0], offset / scale)
 
 
-@kernel
-def _everywhere(x: Array, slots: Array, piece: Array, factor: float) -> Array:
-    """One piece, continued over the whole mesh."""
-    if piece[INTERCEPT] == -math.inf:
-        return slots[int(piece[SLOT])]
-    line = _straight(x, factor * piece[LINE_SLOPE], factor * piece[INTERCEPT])
-    return line if piece[SLOT] == NO_SLOT else larger(x, slots[int(piece[SLOT])], line)
+@inner_kernel
+def _ends(x: Array, slots: Array, j: int, i: int, piece: Array, factor: float, held: bool) -> tuple[float, float]:
+    """A piece's slot if it is `held`, or else its line, at both ends of the cell that ends on node i of line j."""
+    before = max(i - 1, 0)
+    if held:
+        return slots[int(piece[SLOT]), j, before], slots[int(piece[SLOT]), j, i]
+    slope, intercept = factor * piece[LINE_SLOPE], factor * piece[INTERCEPT]
+    return slope * x[before] + intercept, slope * x[i] + intercept
+
+
+@inner_kernel
+def _lead(x: Array, slots: Array, j: int, i: int, piece: Array, factor: float, place: float) -> float:
+    """How far a piece's slot is above its line, at a `place` in that cell."""
+    if piece[SLOT] == NO_SLOT or piece[INTERCEPT] == -math.inf:
+        return -1.0 if piece[SLOT] == NO_SLOT else 1.0
+    held, line = _ends(x, slots, j, i, piece, factor, True), _ends(x, slots, j, i, piece, factor, False)
+    part = (x[i] - place) / (x[i] - x[i - 1]) if i else 0.0
+    return part * (held[0] - line[0]) + (1 - part) * (held[1] - line[1])
 
 
 @kernel
 def choose(x: Array, slots: Array, slot: int, pieces: Array, factor: float) -> None:
     """One slot becomes the `pieces`, whose lines are multiplied by `factor`.
 
-    All of a date's breaks are placed in one pass, since each `switch` needs smooth values on both of its sides.
+    Breaks are met in order: the start of a piece, or a crossing within one. So each is between two smooth functions, as
+    its correction needs, however many fall in one cell.
     """
-    result = np.empty_like(slots[slot])
-    left = _everywhere(x, slots, pieces[0], factor)
-    copy_into(result, left)
-    for piece in pieces[1:]:
-        right = _everywhere(x, slots, piece, factor)
-        switch(x, result, left, right, piece[START])
-        left = right
-    copy_into(slots[slot], result)
+    result = np.zeros(len(x))
+    for j in range(slots.shape[1]):
+        k = 0
+        held = not _lead(x, slots, j, 0, pieces[0], factor, x[0]) < 0  # which lets a NaN through
+        for i in range(len(x)):
+            place = x[max(i - 1, 0)]
+            while True:
+                left = _ends(x, slots, j, i, pieces[k], factor, held)
+                starts = k + 1 < len(pieces) and pieces[k + 1, START] <= x[i]
+                end = pieces[k + 1, START] if starts else x[i]
+                lead = _lead(x, slots, j, i, pieces[k], factor, end)
+                if (lead < 0) if held else (lead > 0):
+                    earlier = _lead(x, slots, j, i, pieces[k], factor, place)
+                    place += (end - place) * earlier / (earlier - lead)
+                    held = not held
+                elif starts:
+                    k += 1
+                    place = end
+                    held = not _lead(x, slots, j, i, pieces[k], factor, place) < 0
+                else:
+                    break
+                if i:
+                    right = _ends(x, slots, j, i, pieces[k], factor, held)
+                    mend(x, result, i, place, right[0] - left[0], right[1] - left[1])
+            result[i] += left[1]
+        for i in range(len(x)):
+            slots[slot, j, i] = result[i]
+            result[i] = 0.0
 
 
 @kernel

@@ -54,6 +54,10 @@ class Grading(NamedTuple):
         """The same map with about this many cells at level 1."""
         return self._replace(counts=share_out(self.positions, cells))
 
+    def resolves(self, axis: Axis) -> bool:
+        """Whether the cells on each of the axis's narrows are nearly as small as `grade` would make them."""
+        return all([np.interp(z, self.knots, self.sizes) <= 2 * NARROW_CELL * width for z, width in axis.narrows])
+
     def moved_to(self, axis: Axis) -> "Grading":
         """The same cells with the pins on a similar axis's, so that nodes move smoothly with the inputs."""
         wanted = axis.required + axis.preferred

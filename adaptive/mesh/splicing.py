@@ -30,6 +30,13 @@ def _correct(nodes: Array, line: Array, cell: int, a: float, jump: float, bend: 
 
 
 @kernel
+def mend(nodes: Array, line: Array, node: int, place: float, behind: float, ahead: float) -> None:
+    """Correct for a change of function at a `place` just before `node`. The two differ so much at that cell's ends."""
+    a = (nodes[node] - place) / (nodes[node] - nodes[node - 1])
+    _correct(nodes, line, node - 1, a, a * behind + (1 - a) * ahead, ahead - behind)
+
+
+@kernel
 def switch(nodes: Array, result: Array, left: Array, right: Array, place: float) -> None:
     """Add to `result` the change from `left` to `right` at `place`."""
     start = 0
@@ -40,9 +47,7 @@ def switch(nodes: Array, result: Array, left: Array, right: Array, place: float)
         for i in range(start, len(nodes)):
             result[j, i] = result[j, i] - before[i] + after[i]
         if 0 < start < len(nodes):
-            a = (nodes[start] - place) / (nodes[start] - nodes[start - 1])
-            behind, ahead = after[start - 1] - before[start - 1], after[start] - before[start]
-            _correct(nodes, result[j], start - 1, a, a * behind + (1 - a) * ahead, ahead - behind)
+            mend(nodes, result[j], start, place, after[start - 1] - before[start - 1], after[start] - before[start])
 
 
 def splice(nodes: Array, pieces: Sequence[Array], breaks: Sequence[float]) -> Array:

@@ -11,9 +11,10 @@ from adaptive.engine.checking.nested import Checked
 from adaptive.engine.checking.verdict import Evidence, greeks_beside_boundary, last_three
 from adaptive.engine.problem import Problem, Settings
 from adaptive.inputs.contracts import Contract
-from adaptive.inputs.market import accrued
+from adaptive.inputs.market import Curve, accrued, forward
 from adaptive.inputs.models import Model
 from adaptive.mesh.interpolation import ON
+from adaptive.problems.market.dates import middles
 from adaptive.problems.posing import alive_alike
 from estimators import Array, Mask
 
@@ -43,6 +44,7 @@ ONE_WAY = Formula(1, 1.0, (1, 2), (-1.5, 2.0, -0.5), (1.0, -2.0, 1.0), 10 * BUMP
 ONE_SHIFT = Formula(1, 0.05, (1,), (-1.0, 1.0), (0.0, 0.0), 0.0)  # short, since it is only first order
 # A long bump averages over the passing of the exercise boundary from node to node.
 BOTH_WAYS = Formula(2, 16.0, (-1, 1, -2, 2), (-2.5, 4 / 3, 4 / 3, -1 / 12, -1 / 12), (-1.5, 1, 1, -0.25, -0.25), 1 / 3)
+UPWARD = Formula(2, 16.0, (1, 2, 3, 4), (35 / 12, -26 / 3, 19 / 2, -14 / 3, 11 / 12), (1, -4, 6, -4, 1), 1.0)
 
 
 class Derivative(NamedTuple):
@@ -112,6 +114,8 @@ def _sensitivity(
     # Sweeps are too noisy for a bump that is in proportion to the rate.
     rate = accrued(model.rate, expiry) / expiry if constrained and len(problem.equation.axes) == 1 else math.inf
     shift = first_shift(greek, spread, expiry, rate, spots)
+    if greek.formula is BOTH_WAYS and _loses_variance(model.bumped("vega", -2 * shift), problem.calendar.dates):
+        greek = greek._replace(formula=UPWARD)
     if greek.input == "spot":
         shift = np.where(alive_alike(contract, spots, spots + max(greek.formula.shifts) * shift), shift, -shift)
     values, errors = np.zeros(len(spots)), np.where(evidence.surely_exercised, 0.0, np.inf)
@@ -134,6 +138,12 @@ def _sensitivity(
         errors[exercised & ~evidence.contact[:, 0].any(axis=0)] = 0.0
         values[exercised] = 0.0
     return values, errors
+
+
+def _loses_variance(model: Model, dates: tuple[float, ...]) -> bool:
+    """Lowering a curve can make a forward variance negative. It then counts as 0, so the price has a kink."""
+    vol = getattr(model, "vol", None)
+    return isinstance(vol, Curve) and any([forward(vol, time, 2) < 0 for time in middles(dates)])
 
 
 def first_shift(greek: Derivative, spread: Any, expiry: Any, rate: Any, spots: Array) -> Any:

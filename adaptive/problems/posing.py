@@ -11,8 +11,9 @@ from adaptive.inputs.checks import refuse
 from adaptive.inputs.contracts import Asian, Barrier, Contract, Digital, Lookback, PiecewiseLinear, Vanilla
 from adaptive.inputs.market import accrued
 from adaptive.inputs.models import BlackScholes, Model
-from adaptive.problems.market.dividends import drops, escrow
+from adaptive.problems.market.dividends import drops
 from adaptive.problems.market.dynamics import kind_of
+from adaptive.problems.market.frame import escrow
 from adaptive.problems.paths.european_asian import EuropeanAsian
 from adaptive.problems.paths.floating_strike_asian import FloatingStrikeAsian
 from adaptive.problems.paths.geometric_asian import GeometricAsian

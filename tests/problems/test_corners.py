@@ -262,3 +262,34 @@ def test_a_batch_takes_a_dividend_above_the_strike():
     book = ad.price_many([ad.Vanilla("call", 100, 0.125, "american")], model, 12600, 1e-2)
     exact = one_dividend("call", 12600, 100, 0.125, 0.1, 0, 2.5, 0.08, 680, True)
     assert abs(book.price[0] - exact) <= book.error[0] <= 1e-2
+
+
+def test_a_reused_plan_resolves_a_payoff_thinner_than_its_own():
+    def butterfly(strike, width):
+        return ad.PiecewiseLinear([(strike + n * width, float(not n)) for n in range(-2, 3)], 1, [0.5])
+
+    model, thin = ad.BlackScholes(0.05, 0.2), butterfly(107.1, 0.05)
+    result = ad.price(thin, model, 100, plan=ad.price(butterfly(100, 10), model, 100).plan)
+    exact, accuracy = literal.price(thin, model, 100)
+    assert within(result, exact, 2.5e-4, accuracy)
+
+
+def test_volga_where_a_lower_curve_would_lose_variance():
+    put, curve = ad.Vanilla("put", 120, 1), ad.Curve([0.5, 1], [0.3, 0.21214])
+    exact = (
+        np.diff([closed_form.european("put", 100, 120, 1, 0.05, 0, 0.21214 + n * 1e-4) for n in (-1, 0, 1)], 2) / 1e-8
+    )
+    model = ad.BlackScholes(0.05, curve, dividends=[ad.CashDividend(0.3, 1e-6)])
+    for result in (ad.price(put, model, 100, greeks="volga"), ad.price_many([put], model, 100, greeks="volga")):
+        assert abs(result.volga - exact) <= result.greek_errors["volga"] < 5
+
+
+@pytest.mark.parametrize(
+    "expiry, offsets", [(0.5, [-9e-13, 0]), (2 / 3, [-3e-13, 0]), (2 / 3, [9e-13]), (2 / 3, [0]), (0.5, [1.2e-12])]
+)
+def test_a_book_counts_the_dividends_that_round_to_expiry(expiry, offsets):
+    put = ad.Vanilla("put", 100, expiry)
+    model = replace(FLAT, dividends=[ad.CashDividend(expiry + offset, 3) for offset in offsets])
+    strike = 100 + 3 * sum(offset <= 1e-12 for offset in offsets)
+    exact = closed_form.european("put", 100, strike, expiry, 0.05, 0, 0.25)
+    assert ad.price_many([put], model, 100).price[0] == pytest.approx(exact, abs=1e-3)

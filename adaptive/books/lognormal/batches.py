@@ -19,6 +19,7 @@ from adaptive.books.lognormal.marching import (
     replay_block,
     survey_rows,
 )
+from adaptive.books.lognormal.timeline import variances
 from adaptive.books.running.columns import Indices, Priced, Rows
 from adaptive.books.running.executors import Run, run_all
 from adaptive.engine.checking.nested import AIM
@@ -172,7 +173,7 @@ def _settle(rows: Rows, quotes: Array, touching: Mask) -> Mask:
 
 
 def _sensitivity(greek: str, piece: Piece, market: Array, base: Evidence, edge: Array) -> tuple[Array, Array, Mask]:
-    """As in `bumps`, but with one size of bump. Also the rows that need a smaller one, which `bumps` would try."""
+    """As in `bumps`, but with one size of bump. Also the rows that need another, which `bumps` would try."""
     rows, spreads = piece.rows, piece.found[SPREAD]
     wanted = bumps.DERIVATIVES[greek]
     evidence = [base]
@@ -184,5 +185,7 @@ def _sensitivity(greek: str, piece: Piece, market: Array, base: Evidence, edge: 
         evidence.append(_replay(piece, bumped, market)[0])
     value, error, crosses, _ = bumps.difference(wanted, evidence, shift, rows["strike"])
     error += edge[wanted.row] * bumps.steepness(wanted, piece.found[REACH], spreads, rows["expiry"], rows["spot"])
+    if wanted.formula is bumps.BOTH_WAYS:
+        crosses |= (variances(market, rows["vol"] - 2 * shift) < 0).any(axis=1)
     certain = base.surely_exercised
     return np.where(certain, 0.0, value), np.where(certain, 0.0, error), crosses & ~certain

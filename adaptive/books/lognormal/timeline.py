@@ -7,10 +7,10 @@ import numpy as np
 from adaptive.inputs.checks import SAME_DATE
 from adaptive.inputs.market import LONGEST, forward
 from adaptive.inputs.models import BlackScholes
+from adaptive.problems.market.dates import dates_between, middles
 from adaptive.problems.market.dividends import drops
-from adaptive.problems.market.domain import dates_between
-from adaptive.problems.market.frame import CASH, DISCOUNT, KEPT, RATE, TIME, YIELD, complete, market_table, middles
-from estimators import Array
+from adaptive.problems.market.frame import CASH, DISCOUNT, KEPT, RATE, TIME, YIELD, complete, market_table
+from estimators import Array, Mask
 from estimators.jit import kernel
 
 # Beyond a frame's columns: σ² in each period, and half its slope in a parallel shift of σ; and two flags.
@@ -23,6 +23,19 @@ def timeline(model: BlackScholes) -> Array:
     dates = dates_between(2 * LONGEST, (*paid, *knots))
     vols = [(forward(model.vol, t, 2), forward(model.vol, t), model.escrowed, model.future) for t in middles(dates)]
     return np.hstack((market_table(model, dates, paid), [*vols, vols[-1]]))
+
+
+def variances(market: Array, vols: Array) -> Array:
+    """In each period, with each of `vols` added to the market's."""
+    return market[:, VARIANCE] + vols[:, None] * (2 * market[:, VARIANCE_SLOPE] + vols[:, None])
+
+
+def has_clear_expiry(market: Array, expiries: Array) -> Mask:
+    """Whether each is on one of the market's dates, or clear of them all. Those were rounded without knowing it."""
+    dates = market[::-1, TIME]
+    first, stop = dates.searchsorted(expiries - 2 * SAME_DATE), dates.searchsorted(expiries + 2 * SAME_DATE)
+    is_on_one = (stop == first + 1) & (np.abs(dates[first] - expiries) <= SAME_DATE / 2)
+    return (expiries > 2 * SAME_DATE) & ((stop == first) | is_on_one)
 
 
 @kernel

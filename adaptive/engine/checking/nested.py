@@ -46,7 +46,7 @@ class Checked(NamedTuple):
 @np.errstate(all="ignore")
 def check_again(problem: Problem, plan: Plan, method: Method, work: Work) -> Checked:
     """The errors that a finished plan leaves on a similar problem."""
-    hierarchy = replayed(problem, plan, method, work)
+    hierarchy = replayed(problem, plan.resolving(problem), method, work)
     return Checked(hierarchy.verdict(REUSED_EDGE * hierarchy.edge_errors()), hierarchy, [])
 
 

@@ -10,7 +10,7 @@ from adaptive.engine.calendar import Period
 from adaptive.engine.equation import Equation
 from adaptive.engine.problem import Problem, Settings
 from adaptive.mesh.axes import Mesh
-from adaptive.mesh.grading import TIME_CUSP, Grading, place_steps, smoothed, step_cells
+from adaptive.mesh.grading import TIME_CUSP, Grading, grade, place_steps, smoothed, step_cells
 from estimators import Array
 
 STEPS_PER_JUMP = 0.5  # that is expected; with longer steps, the explicit part of J can be unstable
@@ -94,6 +94,14 @@ class Plan:
         return replace(
             self, gradings=tuple(map(Grading.moved_to, self.gradings, problem.equation.axes)), schedules=schedules
         )
+
+    def resolving(self, problem: Problem) -> "Plan":
+        """With more cells on any narrow that it was not made for."""
+        gradings = [
+            moved if moved.resolves(axis) else grade(axis, moved.knots, moved.sizes)
+            for moved, axis in zip(self.moved_to(problem).gradings, problem.equation.axes, strict=True)
+        ]
+        return replace(self, gradings=tuple(gradings))
 
     def misfit(self, problem: Problem) -> str:
         """Why this plan cannot be replayed on `problem`, or "" if it can."""

@@ -1,10 +1,9 @@
 """Dividends, as drops in the share on dates."""
 
-import math
 from typing import NamedTuple
 
 from adaptive.inputs.checks import SAME_DATE, snap
-from adaptive.inputs.market import CashDividend, accrued
+from adaptive.inputs.market import CashDividend
 from adaptive.inputs.models import Model
 
 
@@ -20,14 +19,6 @@ class Drop(NamedTuple):
 
 
 NO_DROP = Drop()
-
-
-def escrow(model: Model, expiry: float) -> float:
-    """What an escrowed model sets aside today for its cash dividends."""
-    owed = 0.0
-    for time, (kept, cash) in sorted(drops(model, expiry, 1.0).items(), reverse=True) if model.escrowed else ():
-        owed = (owed + cash * math.exp(accrued(model.payout, time) - accrued(model.rate, time))) / kept
-    return owed
 
 
 def drops(model: Model, expiry: float, unit: float) -> dict[float, Drop]:

@@ -1,14 +1,11 @@
-"""The domain of a problem: its dates, and how far its axes must reach."""
+"""The domain of a problem: how far its axes must reach."""
 
 import math
-from bisect import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from adaptive.engine.calendar import INSET
-from adaptive.inputs.checks import snap
 from adaptive.mesh.axes import Axis, End
 from adaptive.mesh.charts import Chart, Log, Sinh
 from adaptive.problems.market.frame import DISCOUNT, LENGTH, RATE, YIELD, has_drop
@@ -26,16 +23,6 @@ PECLET = 1.0  # drift over the contract's life, in standard deviations, above wh
 EVERYWHERE = 6.0  # a solve for no spot in particular covers this factor around the strike, as in the paper
 
 Span = tuple[float, float]  # an Interval, as a kernel takes it
-
-
-def dates_between(expiry: float, times: Iterable[float]) -> tuple[float, ...]:
-    return expiry, *sorted({time for time in times if 0 < time < expiry}, reverse=True), 0.0
-
-
-def apart_from(dates: tuple[float, ...], breaks: Sequence[float]) -> set[float]:
-    """The breaks that are not dates already. One that was found is known only to within a fraction of INSET."""
-    rising, near = dates[::-1], INSET / 2
-    return {snap(time, dates[0]) for time in breaks if bisect(rising, time - near) == bisect(rising, time + near)}
 
 
 class Interval(NamedTuple):

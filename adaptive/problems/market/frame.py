@@ -10,13 +10,13 @@ also describes the period before that date. Today's row repeats the rates of the
 
 import math
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
 from adaptive.inputs.market import accrued, forward
 from adaptive.inputs.models import Model
-from adaptive.problems.market.dividends import NO_DROP, Drop
+from adaptive.problems.market.dates import dates_between, middles
+from adaptive.problems.market.dividends import NO_DROP, Drop, drops
 from adaptive.solvers.steps import Motion
 from estimators import Array
 from estimators.jit import inner_kernel, kernel
@@ -28,16 +28,12 @@ TIME, KEPT, CASH, RATE, YIELD = range(5)
 LENGTH, DRIFT, DECAY, OFFSET, GROWTH, ESCROW, DISCOUNT = range(5, 12)
 
 
-def middles(dates: Sequence[float]) -> list[float]:
-    return [(later + earlier) / 2 for later, earlier in pairwise(dates)]
-
-
-def market_table(model: Model, dates: Sequence[float], drops: dict[float, Drop]) -> Array:
+def market_table(model: Model, dates: Sequence[float], paid: dict[float, Drop]) -> Array:
     """A frame with only what the market says."""
     within = middles(dates)
     table = np.zeros((len(dates), DISCOUNT + 1))
     table[:, :LENGTH] = [
-        (date, *drops.get(date, NO_DROP), forward(model.rate, time), forward(model.payout, time))
+        (date, *paid.get(date, NO_DROP), forward(model.rate, time), forward(model.payout, time))
         for date, time in zip(dates, (*within, within[-1]), strict=True)
     ]
     return table
@@ -79,10 +75,10 @@ def legs_of(frame: Array, through_expiry: bool) -> Array:
     legs = np.empty((len(frame) - 1, 3))
     for n in range(len(legs)):
         date = frame[len(legs) - 1 - n]
-        drops = through_expiry or n < len(legs) - 1
+        counts = through_expiry or n < len(legs) - 1
         legs[n, 0] = math.exp(date[DRIFT] * date[LENGTH])
-        legs[n, 1] = date[KEPT] if drops else 1.0
-        legs[n, 2] = date[OFFSET] if drops else 0.0
+        legs[n, 1] = date[KEPT] if counts else 1.0
+        legs[n, 2] = date[OFFSET] if counts else 0.0
     return legs
 
 
@@ -127,10 +123,10 @@ def to_quotes(readings: Array, spot: float, date: Array, spot_unit: float, unit:
 class Frames:
     """Both frames for one contract."""
 
-    def __init__(self, model: Model, dates: Sequence[float], drops: dict[float, Drop]) -> None:
+    def __init__(self, model: Model, dates: Sequence[float], paid: dict[float, Drop]) -> None:
         self._model = model
         self.middles = middles(dates)
-        self.still = market_table(model, dates, drops)
+        self.still = market_table(model, dates, paid)
         self.moving = self.still.copy()
         complete(self.still, False, model.escrowed)
         complete(self.moving, True, model.escrowed)
@@ -143,3 +139,13 @@ class Frames:
 
     def _drift(self, time: float) -> float:
         return accrued(self._model.rate, time) - accrued(self._model.payout, time)
+
+
+def escrow(model: Model, expiry: float) -> float:
+    """What an escrowed model sets aside today for its cash dividends."""
+    if not (model.escrowed and expiry):
+        return 0.0
+    paid = drops(model, expiry, 1.0)
+    knots = [time for curve in model.curves for time in curve.times]
+    today = Frames(model, dates_between(expiry, (*paid, *knots)), paid).moving[-1]
+    return float(today[GROWTH] * today[ESCROW])

@@ -14,8 +14,9 @@ from adaptive.inputs.checks import MAX_VOL
 from adaptive.inputs.models import LocalVol
 from adaptive.inputs.vol_grid import VolGrid
 from adaptive.problems.market.breaks import cuts, find_breaks, halvings, rough_cells
+from adaptive.problems.market.dates import dates_between
 from adaptive.problems.market.dividends import drops
-from adaptive.problems.market.domain import Interval, dates_between, travel
+from adaptive.problems.market.domain import Interval, travel
 from adaptive.problems.market.frame import Frames, legs_of
 from adaptive.problems.market.narrows import Narrow, distinct, find_narrows
 from adaptive.solvers import costs

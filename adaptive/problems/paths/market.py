@@ -10,8 +10,9 @@ from adaptive.engine.problem import Settings
 from adaptive.inputs.checks import snap
 from adaptive.inputs.contracts import Asian, Lookback
 from adaptive.inputs.models import Model
+from adaptive.problems.market.dates import apart_from, dates_between
 from adaptive.problems.market.dividends import NO_DROP, Drop, drops
-from adaptive.problems.market.domain import EVERYWHERE, Interval, Span, apart_from, centre, dates_between, reach
+from adaptive.problems.market.domain import EVERYWHERE, Interval, Span, centre, reach
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import DISCOUNT, DRIFT, LENGTH, RATE, YIELD, Frames
 from adaptive.problems.piecewise import Piecewise

@@ -7,8 +7,9 @@ from adaptive.engine.equation import Layer
 from adaptive.engine.problem import Settings
 from adaptive.inputs.contracts import Barrier, Plain
 from adaptive.inputs.models import Model
+from adaptive.problems.market.dates import apart_from, dates_between
 from adaptive.problems.market.dividends import NO_DROP, drops
-from adaptive.problems.market.domain import Interval, apart_from, dates_between, drift_dominates, reach
+from adaptive.problems.market.domain import Interval, drift_dominates, reach
 from adaptive.problems.market.dynamics import kind_of
 from adaptive.problems.market.frame import ESCROW, LENGTH, Frames, legs_of, may_stop_between
 from adaptive.problems.market.jumps import widen
