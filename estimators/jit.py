@@ -47,7 +47,7 @@ class Compiler(event.Listener):
         self._said: set[str] = set()
 
     def on_start(self, event: Any) -> None:
-        if hasattr(event.data["dispatcher"].py_func, "patience"):
+        if hasattr(getattr(event.data["dispatcher"], "py_func", None), "patience"):  # and so is not a user's own
             self._say(NO_CACHE if self.cannot_save else COMPILING)
 
     def on_end(self, event: Any) -> None:

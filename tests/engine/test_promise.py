@@ -234,6 +234,13 @@ def test_the_work_limit_is_kept():
         ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-8, work_limit=0.01)
 
 
+def test_the_plot_shows_the_steps_behind_the_price():
+    result = ad.price(SEYDEL_PUT, ad.BlackScholes(0.1, 0.4, dividends=[ad.CashDividend(0.2, 1)]), 50)
+    sizes = result.plot().axes[3].lines[0].get_ydata()
+    assert len(sizes) == result.stats.steps
+    assert sizes.sum() == pytest.approx(SEYDEL_PUT.expiry)
+
+
 def test_a_result_prints_only_justified_digits():
     result = ad.price(SEYDEL_PUT, SEYDEL_MODEL, 50, 1e-2)
     shown = repr(result).splitlines()[1].split()[1]

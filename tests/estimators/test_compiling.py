@@ -122,3 +122,20 @@ def test_an_interrupt_ends_a_command_that_is_compiling(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
         assert process.stderr.read() == "error: interrupted\n"
+
+
+WARM = """
+import sys
+from adaptive.cli.warm import warm
+warm()
+names = [vars(module) for name, module in list(sys.modules.items()) if name.startswith(("adaptive", "estimators"))]
+kernels = {each for scope in names for each in scope.values() if hasattr(each, "py_func")}
+print(*[bool(each.overloads) for each in kernels if each.targetoptions["nogil"]])
+"""
+
+
+def test_warming_runs_every_long_kernel():
+    printed = subprocess.run([sys.executable, "-c", WARM], cwd=ROOT, capture_output=True, check=True, text=True).stdout
+    used = printed.splitlines()[-1].split()
+    assert len(used) >= 10
+    assert set(used) == {"True"}
