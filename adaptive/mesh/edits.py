@@ -85,6 +85,11 @@ def choose(x: Array, slots: Array, slot: int, pieces: Array, factor: float) -> N
         k = 0
         held = not _lead(x, slots, j, 0, pieces[0], factor, x[0]) < 0  # which lets a NaN through
         for i in range(len(x)):
+            line = factor * pieces[k, LINE_SLOPE] * x[i] + factor * pieces[k, INTERCEPT]
+            kept = slots[int(pieces[k, SLOT]), j, i] if pieces[k, SLOT] != NO_SLOT else -math.inf
+            if held == (kept >= line) and (k + 1 == len(pieces) or x[i] < pieces[k + 1, START]):  # as in most cells
+                result[i] += kept if held else line
+                continue
             place = x[max(i - 1, 0)]
             while True:
                 left = _ends(x, slots, j, i, pieces[k], factor, held)
