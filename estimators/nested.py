@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators import Array
-from estimators.jit import kernel, long_kernel
+from estimators.jit import kernel
 
 # With resolutions about 1.6 apart, this many times the change in the extrapolated value covers its error for
 # any order of convergence from 1 up.
@@ -57,7 +57,7 @@ def extrapolate(values: Array, resolutions: NDArray[np.intp], correction_weight:
     return found
 
 
-@long_kernel
+@kernel
 def extrapolate_apart(values: Array, resolutions: NDArray[np.intp], correction_weight: float, resolved: bool) -> Array:
     """`extrapolate`, for a method with errors in space and in time, which can cancel at these resolutions alone.
 

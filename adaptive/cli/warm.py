@@ -53,6 +53,8 @@ def _price_under(*models: Model) -> None:
 
 def _on_one_axis() -> None:
     _price_under(_FLAT, replace(_FLAT, jumps=_JUMPS), LocalVol(0.05, lambda spots, time: 0.25))
+    for jumps in (None, _JUMPS):
+        price(_PUT, replace(_FLAT, jumps=jumps), 100, 1e-5)  # in long runs
     price(Lookback("put", None, 1, fixings=[0.5, 1]), replace(_FLAT, dividends=()), 100)
 
 

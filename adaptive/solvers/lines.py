@@ -11,9 +11,10 @@ from adaptive.solvers.sparse import GmresIlu
 from adaptive.solvers.state import MULTIPLIER, SLOPE, VALUE, close_step
 from adaptive.solvers.steps import EVENT, FLOOR_SCALE, FLOOR_SHIFT, RATIO, STILL, WEIGHT, tabulate
 from adaptive.solvers.sweeps import STALLED_SWEEPS, march_sweeps
-from adaptive.solvers.tridiagonal import march_lines
+from adaptive.solvers.tridiagonal import march_lines, march_lines_long
 from estimators import Array
 
+LONG_RUN = 20_000  # nodes × steps; a shorter run is over before another thread could use the GIL
 RESCUE_SHARE = 0.01  # of the sweeps' tolerance, which is on their last move; GMRES's is on its error
 
 
@@ -37,7 +38,8 @@ class Lines(Solver):
         """The same steps without returning to Python between them."""
         along, start, stop, coupling, jumps = operator
         if coupling is None:
-            march_lines(along, jumps, (start, stop), shape, steps, state)
+            run = march_lines_long if len(steps) * state[VALUE].size > LONG_RUN else march_lines
+            run(along, jumps, (start, stop), shape, steps, state)
             return len(steps)
         taken = march_sweeps(along[0], coupling[:], jumps, (start, stop), shape, steps, state, self._space, aim[:])
         if taken:

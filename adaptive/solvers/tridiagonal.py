@@ -155,7 +155,7 @@ def solve_lines(
             multiplier[j, i] = max(_excess(bands, gamma, known, line, i), 0.0) / gamma if line[i] <= least[i] else 0.0
 
 
-@long_kernel
+@kernel
 def march_lines(
     along: Array, jumps: JumpTerm | None, columns: tuple[int, int], shape: Array, steps: Array, state: Array
 ) -> None:
@@ -170,3 +170,10 @@ def march_lines(
             add_jumps(jumps, columns, gamma, u, rhs)
         solve_lines(along[min(n, len(along) - 1)], gamma, rhs, floor, u, multiplier, links, n == len(steps) - 1)
     close_step(state, steps[-1, WEIGHT])
+
+
+@long_kernel
+def march_lines_long(
+    along: Array, jumps: JumpTerm | None, columns: tuple[int, int], shape: Array, steps: Array, state: Array
+) -> None:
+    march_lines(along, jumps, columns, shape, steps, state)

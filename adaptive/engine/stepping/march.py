@@ -68,6 +68,7 @@ class March:
         self.age = self.last_step = 0.0
         self.sampled = 0.0  # the time at which the coefficients of the last step were taken, if they are not steady
         self._start = EVENT
+        self._kept: dict[int, list[Operator]] = {}
         self._terminal = self._equation.terminal(mesh)
         self._solvers = [method.solver(weights) for _ in self._equation.layers]
         self._exact = len(mesh) == 1 and method.linear_solver == "lines"
@@ -86,8 +87,8 @@ class March:
         self.age = 0.0
         self._start = calendar.periods[period].start
         self.work.spend(self._entry_cost)
-        if equation.steady and not (equation.uniform and self.operators):
-            self.operators = discretise(equation, mesh, period, calendar.dates[period : period + 1])
+        if equation.steady:
+            self.operators = self._steady_operators(0 if equation.uniform else period)
         self.obstacles = [equation.obstacle(mesh, period) if layer.constrained else self._free for layer in layers]
         if self._start == LANDING:
             return
@@ -155,6 +156,15 @@ class March:
             states = [self._equation.opening(self.mesh, state) for state in states]
         layers = zip(states, self.obstacles, self.operators, strict=True)
         return [Surface(self.mesh, state, floor.at(self.age), op.start, op.stop) for state, floor, op in layers]
+
+    def _steady_operators(self, period: int) -> list[Operator]:
+        """They are kept while there is room, since a mesh may be marched again."""
+        if period not in self._kept:
+            if len(self._kept) * self._size > RUN:
+                self._kept.clear()
+            times = self.problem.calendar.dates[period : period + 1]
+            self._kept[period] = discretise(self._equation, self.mesh, period, times)
+        return self._kept[period]
 
     def _coupled(self) -> bool:
         times = (sum(self.problem.calendar.dates[self.period : self.period + 2]) / 2,)
