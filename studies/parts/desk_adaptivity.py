@@ -71,7 +71,7 @@ def on_desk_inputs(report: Report) -> None:
     tol, rows = (1e-4 if report.quick else 1e-5) * SPOT, []
     for name, (contract, model, exact) in report.each(list(cases().items()), "a desk's inputs"):
         if exact is None:
-            exact = ad.price(contract, model, SPOT, tol / TIGHTER, work_limit=200).price
+            exact = ad.price(contract, model, SPOT, tol / TIGHTER, work_limit=2000).price
         result, seconds = timed(partial(ad.price, contract, model, SPOT, tol))
         assert result.plan is not None and result.solution is not None
         blind = prepared(model, contract, np.array([SPOT]))

@@ -172,9 +172,9 @@ def test_a_slow_function_gives_the_same_bits_as_a_quick_one():
 
 
 def test_extra_greeks_count_toward_the_limit():
-    assert ad.price(PUT, FLAT, 100, 1e-7, work_limit=0.5).error <= 1e-6
+    assert ad.price(PUT, FLAT, 100, 1e-7, work_limit=0.8).error <= 1e-7
     with pytest.raises(ad.ToleranceNotMet, match="work_limit") as raised:
-        ad.price(PUT, FLAT, 100, 1e-7, work_limit=0.5, greeks=("vega", "rho"))
+        ad.price(PUT, FLAT, 100, 1e-7, work_limit=0.8, greeks=("vega", "rho"))
     assert raised.value.result.vega > 0  # the price left room for them
 
 

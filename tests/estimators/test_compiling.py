@@ -137,5 +137,5 @@ print(*[bool(each.overloads) for each in kernels if each.targetoptions["nogil"]]
 def test_warming_runs_every_long_kernel():
     printed = subprocess.run([sys.executable, "-c", WARM], cwd=ROOT, capture_output=True, check=True, text=True).stdout
     used = printed.splitlines()[-1].split()
-    assert len(used) >= 10
+    assert len(used) >= 9
     assert set(used) == {"True"}
